@@ -1,0 +1,1 @@
+//! Robust regression for individualized treatment rules.
