@@ -1,0 +1,4 @@
+library(testthat)
+library(rrITR)
+
+test_check("rrITR")
