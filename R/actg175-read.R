@@ -54,8 +54,8 @@ actg175_cells <- function(lines, path) {
   lines <- lines[start:length(lines)]
   separators <- c("\t", ";", ",", "|")
   found <- vapply(separators, grepl, logical(1), x = lines[1], fixed = TRUE)
-  fields <- lapply(lines, actg175_fields, sep = c(separators[found], "")[1])
-  header <- tolower(fields[[1]])
+  fields <- actg175_fields(lines, sep = c(separators[found], "")[1])
+  header <- tolower(trimws(fields[[1]]))
   rows <- fields[-1]
   # write.table() gives the row names no header.
   if (all(lengths(rows) == length(header) + 1)) {
@@ -83,37 +83,39 @@ actg175_cells <- function(lines, path) {
   cells[, keep, drop = FALSE]
 }
 
-actg175_fields <- function(line, sep) {
+actg175_fields <- function(lines, sep) {
   # An unclosed quote makes scan() warn; the line is then refused as ragged.
-  trimws(suppressWarnings(scan(
-    text = line, what = "", sep = sep, quote = "\"", na.strings = NULL,
-    quiet = TRUE
-  )))
+  suppressWarnings(lapply(lines, function(line) {
+    scan(
+      text = line, what = "", sep = sep, quote = "\"", na.strings = NULL,
+      strip.white = TRUE, quiet = TRUE
+    )
+  }))
 }
 
 # Weight is the only fraction in the trial. Holding the other columns to whole
 # numbers refuses "1.234" or "1,234" for 1234, rather than misreading it.
 actg175_column <- function(name, cells, path) {
-  text <- unname(cells[, name])
+  text <- trimws(unname(cells[, name]))
   blank <- toupper(text) %in% c("", "NA", "N/A", "#N/A", "NAN", "NULL", ".")
-  whole <- "^[0-9]{1,9}([.,]00?)?$"
+  numbers <- suppressWarnings(as.numeric(chartr(",", ".", text)))
+  whole <- numbers == round(numbers) & numbers < 1e9 &
+    !grepl("[.,][0-9]{3}$", text)
   rule <- switch(name,
-    wtkg = c("^[0-9]+([.,][0-9]+)?$", "a weight in kilograms"),
-    arms = c("^[0-3]([.,]00?)?$", "an arm from 0 to 3"),
-    c(whole, "a whole number, without a thousands separator")
+    wtkg = list(holds = numbers < Inf, says = "a weight in kilograms"),
+    arms = list(holds = numbers %in% 0:3, says = "an arm from 0 to 3"),
+    list(holds = whole, says = "a whole number, without a thousands separator")
   )
-  valid <- grepl(rule[1], text)
+  valid <- !is.na(numbers) & numbers >= 0 & rule$holds
   if (name %in% actg175_required && !all(valid)) {
     first <- which(!valid)[1]
     actg175_abort(
       "Line ", rownames(cells)[first], " of \"", path, "\" has \"", text[first],
-      "\" for ", name, ", which must be ", rule[2], "."
+      "\" for ", name, ", which must be ", rule$says, "."
     )
   }
-  text[blank] <- NA
   if (!all(valid | blank)) {
-    return(text)
+    return(utils::type.convert(replace(text, blank, NA), as.is = TRUE))
   }
-  numbers <- as.numeric(chartr(",", ".", text))
   if (name == "wtkg") numbers else as.integer(numbers)
 }

@@ -64,13 +64,7 @@ actg175_required <- c("cd420", "arms", actg175_covariates)
 #' }
 #' @export
 actg175 <- function(arms = c(2, 1), full = FALSE, path = NULL) {
-  if (!is.numeric(arms) || length(arms) < 2 || !all(arms %in% 0:3) ||
-    anyDuplicated(arms)) {
-    actg175_abort(
-      "`arms` must be two or more different numbers out of ",
-      toString(paste0(0:3, " (", actg175_arm_labels, ")")), "."
-    )
-  }
+  check_actg175_arms(arms)
   if (!isTRUE(full) && !isFALSE(full)) {
     actg175_abort("`full` must be TRUE or FALSE.")
   }
@@ -90,6 +84,16 @@ actg175 <- function(arms = c(2, 1), full = FALSE, path = NULL) {
     source[c(actg175_covariates, others)],
     row.names = NULL
   )
+}
+
+check_actg175_arms <- function(arms) {
+  if (!is.numeric(arms) || length(arms) < 2 || !all(arms %in% 0:3) ||
+    anyDuplicated(arms)) {
+    actg175_abort(
+      "`arms` must be two or more different numbers out of ",
+      toString(paste0(0:3, " (", actg175_arm_labels, ")")), "."
+    )
+  }
 }
 
 actg175_source <- function(path) {
