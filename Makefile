@@ -1,0 +1,68 @@
+# Each target first installs what it needs (see tools/setup.sh).
+
+export PATH := $(PATH):$(HOME)/.cargo/bin
+
+VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
+TARBALL := rrITR_$(VERSION).tar.gz
+MANIFEST := --manifest-path src/rust/Cargo.toml
+CRATES := $(MANIFEST) --workspace --release --locked
+
+# Runs a command on the quick build, which leaves the user's library alone.
+QUICK := tools/quick.sh
+
+.NOTPARALLEL:
+.PHONY: help install demo test lint test-rust test-r quick-install generate \
+	dist check site paper bench clean
+
+help: ## list these targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | \
+		awk -F: '{ printf "make %-10s %s\n", $$1, $$2 }'
+
+install: setup-run ## install the package in your R library
+	Rscript tools/install.R
+
+demo: setup-demo install ## install, then analyse a real trial
+	Rscript tools/demo.R
+
+test: lint test-rust test-r ## run the linters, the Rust tests and the R tests
+
+lint: quick-install ## run rustfmt, cargo check, clippy, shellcheck and lintr
+	cargo fmt $(MANIFEST) --all --check
+	$(QUICK) cargo check $(CRATES) --all-targets
+	$(QUICK) cargo clippy $(CRATES) --all-targets -- -D warnings
+	shellcheck configure configure.win cleanup src/rust/build.sh tools/*.sh .ci/run
+	$(QUICK) Rscript tools/lint.R
+
+test-rust: setup-test ## run the Rust tests
+	$(QUICK) cargo test $(CRATES)
+
+test-r: quick-install ## run the R tests
+	$(QUICK) Rscript tools/test.R
+
+quick-install: setup-test
+	$(QUICK) R CMD INSTALL --no-docs .
+
+generate: setup-dist ## rewrite NAMESPACE, man/ and inst/COPYRIGHTS
+	Rscript tools/generate.R
+
+dist: setup-dist ## build the release tarball, with its crates inside
+	tools/dist.sh $(TARBALL)
+
+check: setup-check dist ## install that tarball offline and run CRAN's checks
+	tools/check.sh $(TARBALL)
+
+site: setup-site quick-install ## build the website in target/site
+	$(QUICK) Rscript tools/site.R
+
+paper: install ## rerun the paper's six simulation tables and compare
+	Rscript bench/paper.R
+
+bench: setup-bench install ## time rrITR beside rlm, quantreg and conquer
+	Rscript bench/speed.R
+
+clean: ## remove everything that was built
+	./cleanup
+	rm -rf target src/rust/target src/*.o src/*.so rrITR_*.tar.gz
+
+setup-%:
+	@tools/setup.sh $*

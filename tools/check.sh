@@ -1,0 +1,44 @@
+#!/bin/sh
+# Outside the checkout and with no network: installs the release tarball, holds
+# it to R CMD check --as-cran, and runs the main job on that installation.
+# Usage: check.sh <tarball>
+set -eu
+root=$(pwd)
+tarball=$root/$1
+stage=$(mktemp -d)
+trap 'rm -rf "$stage"' EXIT
+cd "$stage"
+
+# Loopback stays up for the tests that start worker processes.
+offline() {
+  if unshare --map-root-user --net ip link set lo up 2>/dev/null; then
+    unshare --map-root-user --net sh -c 'ip link set lo up && exec "$@"' sh "$@"
+  else
+    echo "The network cannot be cut here; cargo still runs with --offline."
+    "$@"
+  fi
+}
+
+# The check reads a repository's index, so give it an empty one.
+mkdir -p repository/src/contrib
+: >repository/src/contrib/PACKAGES
+echo "options(repos = c(CRAN = 'file://$stage/repository'))" >profile.R
+
+unset CARGO_TARGET_DIR CARGO_PROFILE_RELEASE_LTO \
+  CARGO_PROFILE_RELEASE_CODEGEN_UNITS CARGO_PROFILE_RELEASE_INCREMENTAL
+export R_PROFILE_USER="$stage/profile.R"
+export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false
+export _R_CHECK_FORCE_SUGGESTS_=false
+# The manual's default typewriter font comes only in a 500 MB package.
+export R_RD4PDF=times,hyper
+
+status=0
+offline R CMD check --as-cran "$tarball" || status=$?
+mkdir -p "$root/target"
+rm -rf "$root/target/rrITR.Rcheck"
+cp -R rrITR.Rcheck "$root/target"
+[ "$status" -eq 0 ] || exit "$status"
+
+Rscript "$root/tools/check-log.R" rrITR.Rcheck/00check.log
+offline env R_LIBS="$stage/rrITR.Rcheck${R_LIBS:+:$R_LIBS}" \
+  Rscript "$root/tools/demo.R"

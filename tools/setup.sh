@@ -1,0 +1,120 @@
+#!/bin/sh
+# Installs what the named jobs need from Debian's or Ubuntu's packages. On other
+# systems, or without the right to install, it lists what is missing and fails.
+# Usage: setup.sh run|demo|test|dist|check|site|bench ...
+set -eu
+cd "$(dirname "$0")/.."
+
+# The package names in one field of DESCRIPTION.
+field() {
+  awk -v name="$1:" '/^[^ ]/ { inside = ($1 == name) } inside' DESCRIPTION |
+    sed 's/^[A-Za-z]*://; s/([^)]*)//g' | tr ',\n' '  '
+}
+
+# Programs are written as command:Debian package.
+programs="R:r-base-dev cc:r-base-dev"
+packages=$(field Imports)
+components=""
+# Debian has no speff2trial, and everything runs without it.
+suggested=$(field Suggests | sed 's/speff2trial//')
+
+for job in "$@"; do
+  case $job in
+    run) ;;
+    demo) packages="$packages MASS" ;;
+    test)
+      programs="$programs shellcheck:shellcheck"
+      packages="$packages $suggested lintr"
+      components="fmt:rustfmt clippy:clippy"
+      ;;
+    dist)
+      programs="$programs git:git pandoc:pandoc xz:xz-utils"
+      packages="$packages $suggested jsonlite roxygen2"
+      ;;
+    check)
+      programs="$programs checkbashisms:devscripts ip:iproute2 qpdf:qpdf"
+      programs="$programs tidy:tidy pdflatex:texlive-latex-recommended"
+      packages="$packages $suggested remotes"
+      ;;
+    site)
+      programs="$programs git:git pandoc:pandoc"
+      packages="$packages $suggested pkgdown"
+      ;;
+    bench) packages="$packages $suggested conquer" ;;
+    *) echo "setup.sh: unknown job '$job'" >&2 && exit 2 ;;
+  esac
+done
+
+has() { command -v "$1" >/dev/null 2>&1; }
+
+# Sets no_programs, no_packages and debs, the Debian packages that supply both.
+survey() {
+  no_programs="" no_packages="" debs=""
+  for entry in $programs; do
+    has "${entry%:*}" && continue
+    no_programs="$no_programs ${entry%:*}"
+    debs="$debs ${entry#*:}"
+  done
+  base=" graphics grDevices methods parallel splines stats tools utils "
+  present=$base
+  if has Rscript; then
+    present=" $(Rscript -e 'cat(.packages(all.available = TRUE))') "
+  fi
+  for package in $packages; do
+    case "$present$no_packages " in *" $package "*) continue ;; esac
+    no_packages="$no_packages $package"
+    debs="$debs r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')"
+  done
+  has apt-get || return 0
+  for deb in $libraries; do
+    dpkg -s "$deb" 2>/dev/null | grep -q 'ok installed' || debs="$debs $deb"
+  done
+}
+
+# Debian packages that bring no command of their own: headers for compiling,
+# the manual's fonts, and the fast BLAS that the benchmarks' peers deserve.
+libraries="r-base-dev"
+case " $* " in *" check "*) libraries="$libraries texlive-fonts-recommended" ;; esac
+case " $* " in *" bench "*) libraries="$libraries libopenblas0-pthread" ;; esac
+
+as_root() {
+  if [ "$(id -u)" -eq 0 ]; then
+    "$@"
+  elif [ -t 0 ]; then
+    sudo "$@"
+  else
+    sudo -n "$@"
+  fi
+}
+
+./configure >/dev/null
+
+survey
+if [ -n "$debs" ] && has apt-get && as_root true 2>/dev/null; then
+  echo "Installing:$debs"
+  # One broken source must not stop the others; the survey below has the say.
+  as_root apt-get update -qq || true
+  # shellcheck disable=SC2086 # one word for each package
+  as_root env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends $debs >/dev/null || true
+  survey
+fi
+
+if [ -n "$debs" ]; then
+  {
+    echo "Some requirements are missing and could not be installed."
+    [ -z "$no_programs" ] || echo "  Programs:$no_programs"
+    [ -z "$no_packages" ] ||
+      echo "  R packages, from install.packages():$no_packages"
+    echo "  On Debian or Ubuntu: sudo apt-get install$debs"
+  } >&2
+  exit 1
+fi
+
+for entry in $components; do
+  cargo "${entry%:*}" --version >/dev/null 2>&1 ||
+    rustup component add "${entry#*:}" || {
+    echo "Rust's ${entry#*:} is missing: rustup component add ${entry#*:}" >&2
+    exit 1
+  }
+done
