@@ -1,0 +1,98 @@
+//! The triangular factor `R` of a design, `X' W X / n = R' R`, and the columns
+//! that it finds aliased.
+//!
+//! The Cholesky factor of the Gram matrix is the fast way. It squares the
+//! condition number, so a doubtful pivot sends the work to Householder QR.
+
+use faer::{Mat, MatRef};
+
+use super::Design;
+use crate::linalg::{add_scaled, cholesky, column, dot, norm, row_blocks};
+use crate::{Context, Error, Result};
+
+/// As in `lm`, a column is aliased when less than this share of its length
+/// lies outside the span of the columns before it.
+const ALIAS_TOLERANCE: f64 = 1e-7;
+
+/// The least squared share at which the Gram matrix is trusted.
+const GRAM_TOLERANCE: f64 = 1e-5;
+
+pub(super) struct Triangle {
+    /// The columns that are not aliased, in order.
+    pub kept: Vec<usize>,
+    /// Upper triangular with a positive diagonal; one column for each kept one.
+    pub factor: Mat<f64>,
+}
+
+impl Triangle {
+    /// From the lower triangle of `X' W X / n`, if every column is clearly needed.
+    pub fn from_gram(gram: &Mat<f64>, design: &Design) -> Option<Self> {
+        let floor = |j| {
+            (GRAM_TOLERANCE * gram[(j, j)])
+                .max(design.noise(j).powi(2))
+                .max(1e-250)
+        };
+        let factor = cholesky(gram, floor)?.transpose().to_owned();
+        Some(Self {
+            kept: (0..gram.ncols()).collect(),
+            factor,
+        })
+    }
+
+    /// From the centred columns themselves.
+    pub fn from_columns(
+        x: MatRef<'_, f64>,
+        weights: &[f64],
+        design: &Design,
+        context: &Context,
+    ) -> Result<Self> {
+        let reduced = reduce(x, weights, context)?;
+        if !reduced.is_all_finite() {
+            return Err(Error::NotFinite);
+        }
+        // Gram-Schmidt, twice over, keeps the columns in order as `lm` does.
+        let mut axes: Vec<Vec<f64>> = Vec::new();
+        let mut kept = Vec::new();
+        let mut factor = Mat::zeros(x.ncols(), x.ncols());
+        for index in 0..x.ncols() {
+            context.check()?;
+            let mut rest = column(reduced.as_ref(), index).to_vec();
+            let length = norm(&rest);
+            let mut loadings = vec![0.0; axes.len()];
+            for (position, axis) in axes.iter().enumerate().chain(axes.iter().enumerate()) {
+                let loading = dot(axis, &rest);
+                add_scaled(&mut rest, -loading, axis);
+                loadings[position] += loading;
+            }
+            let pivot = norm(&rest);
+            if pivot > (ALIAS_TOLERANCE * length).max(design.noise(index)) {
+                loadings.push(pivot);
+                factor.col_as_slice_mut(kept.len())[..loadings.len()].copy_from_slice(&loadings);
+                axes.push(rest.iter().map(|value| value / pivot).collect());
+                kept.push(index);
+            }
+        }
+        factor.truncate(kept.len(), kept.len());
+        Ok(Self { kept, factor })
+    }
+}
+
+/// A matrix of few rows with the inner products of `x`, by QR on stacked blocks.
+fn reduce(x: MatRef<'_, f64>, weights: &[f64], context: &Context) -> Result<Mat<f64>> {
+    let mut reduced = Mat::zeros(0, x.ncols());
+    for rows in row_blocks(x.nrows()) {
+        context.check()?;
+        let roots: Vec<f64> = weights[rows.clone()]
+            .iter()
+            .map(|w| (w / x.nrows() as f64).sqrt())
+            .collect();
+        let stacked = Mat::from_fn(rows.len() + reduced.nrows(), x.ncols(), |i, j| match roots
+            .get(i)
+        {
+            Some(root) => root * x[(rows.start + i, j)],
+            None => reduced[(i - rows.len(), j)],
+        });
+        reduced = stacked.qr().thin_R().to_owned();
+    }
+    Ok(reduced)
+}

@@ -1,0 +1,176 @@
+//! Products with a tall matrix, taken in blocks of rows that stay in cache.
+
+use std::ops::Range;
+
+use faer::linalg::matmul::triangular::{matmul, BlockStructure};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+
+use super::{add_scaled, sum_pairs, vectorised};
+use crate::{Context, Result};
+
+const BLOCK_ROWS: usize = 1024;
+
+/// `0..rows` in consecutive blocks.
+pub fn row_blocks(rows: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..rows)
+        .step_by(BLOCK_ROWS)
+        .map(move |first| first..rows.min(first + BLOCK_ROWS))
+}
+
+/// A column of a column-major matrix, as every matrix in this crate is.
+#[inline]
+pub fn column(x: MatRef<'_, f64>, index: usize) -> &[f64] {
+    let column = x.col(index).try_as_col_major();
+    column.expect("matrices are column-major").as_slice()
+}
+
+/// A matrix of zeros.
+pub fn new_matrix(rows: usize, columns: usize) -> Mat<f64> {
+    Mat::zeros(rows, columns)
+}
+
+/// The given rows of `x`, in their order.
+pub fn gather_rows(x: MatRef<'_, f64>, rows: &[usize]) -> Mat<f64> {
+    let mut gathered = new_matrix(rows.len(), x.ncols());
+    for index in 0..x.ncols() {
+        let source = column(x, index);
+        for (target, &row) in gathered.col_as_slice_mut(index).iter_mut().zip(rows) {
+            *target = source[row];
+        }
+    }
+    gathered
+}
+
+/// `product = x * vector`.
+///
+/// Four columns share each pass over the product, where faer takes one.
+pub fn multiply(x: MatRef<'_, f64>, vector: &[f64], product: &mut [f64]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for rows in row_blocks(x.nrows()) {
+                let part = |index| &column(x, index)[rows.clone()];
+                let product = &mut product[rows.clone()];
+                product.fill(0.0);
+                for (group, factors) in vector.chunks_exact(4).enumerate() {
+                    let first = 4 * group;
+                    let (a, b) = (part(first), part(first + 1));
+                    let (c, d) = (part(first + 2), part(first + 3));
+                    for ((((sum, a), b), c), d) in product.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                        *sum +=
+                            (factors[0] * a + factors[1] * b) + (factors[2] * c + factors[3] * d);
+                    }
+                }
+                for (index, &factor) in vector.iter().enumerate().skip(vector.len() / 4 * 4) {
+                    add_scaled(product, factor, part(index));
+                }
+            }
+        },
+    );
+}
+
+/// `outcome - x * coefficients`.
+pub fn residuals(x: MatRef<'_, f64>, outcome: &[f64], coefficients: &[f64]) -> Vec<f64> {
+    let mut residuals = vec![0.0; outcome.len()];
+    multiply(x, coefficients, &mut residuals);
+    for (residual, outcome) in residuals.iter_mut().zip(outcome) {
+        *residual = outcome - *residual;
+    }
+    residuals
+}
+
+/// `x' * vector`, where `fill` writes the vector's entries for a block of rows.
+pub fn multiply_transposed(
+    x: MatRef<'_, f64>,
+    mut fill: impl FnMut(Range<usize>, &mut [f64]),
+) -> Vec<f64> {
+    let mut product = vec![0.0; x.ncols()];
+    let mut buffer = vec![0.0; x.nrows().min(BLOCK_ROWS)];
+    for rows in row_blocks(x.nrows()) {
+        let vector = &mut buffer[..rows.len()];
+        fill(rows.clone(), vector);
+        for (index, total) in product.iter_mut().enumerate() {
+            *total += sum_pairs(&column(x, index)[rows.clone()], vector, |a, b| a * b);
+        }
+    }
+    product
+}
+
+/// The length of each row.
+pub fn row_norms(x: MatRef<'_, f64>) -> Vec<f64> {
+    let mut norms = vec![0.0; x.nrows()];
+    vectorised(
+        #[inline(always)]
+        || {
+            for rows in row_blocks(x.nrows()) {
+                let norms = &mut norms[rows.clone()];
+                for index in 0..x.ncols() {
+                    for (norm, value) in norms.iter_mut().zip(&column(x, index)[rows.clone()]) {
+                        *norm += value * value;
+                    }
+                }
+                norms.iter_mut().for_each(|norm| *norm = norm.sqrt());
+            }
+        },
+    );
+    norms
+}
+
+/// Adds `x' diag(weights) x` to the lower triangle of `gram`.
+pub fn add_gram(gram: &mut Mat<f64>, x: MatRef<'_, f64>, weights: Option<&[f64]>) {
+    let weighted = weights.map(|weights| {
+        let mut weighted = x.to_owned();
+        for index in 0..x.ncols() {
+            for (value, weight) in weighted.col_as_slice_mut(index).iter_mut().zip(weights) {
+                *value *= weight;
+            }
+        }
+        weighted
+    });
+    matmul(
+        gram.as_mut(),
+        BlockStructure::TriangularLower,
+        Accum::Add,
+        x.transpose(),
+        BlockStructure::Rectangular,
+        weighted.as_ref().map_or(x, Mat::as_ref),
+        BlockStructure::Rectangular,
+        1.0,
+        Par::Seq,
+    );
+}
+
+/// The lower triangle of `x' diag(weights) x`.
+pub fn weighted_gram(x: MatRef<'_, f64>, weights: &[f64], context: &Context) -> Result<Mat<f64>> {
+    let mut gram = Mat::zeros(x.ncols(), x.ncols());
+    for rows in row_blocks(x.nrows()) {
+        context.check()?;
+        add_gram(
+            &mut gram,
+            x.subrows(rows.start, rows.len()),
+            Some(&weights[rows]),
+        );
+    }
+    Ok(gram)
+}
+
+/// The lower Cholesky factor of `gram`'s lower triangle, unless the square of
+/// pivot `j` fails to exceed `floor(j)`.
+pub fn cholesky(gram: &Mat<f64>, floor: impl Fn(usize) -> f64) -> Option<Mat<f64>> {
+    let factor = gram.llt(Side::Lower).ok()?.L().to_owned();
+    (0..gram.ncols())
+        .all(|j| factor[(j, j)].powi(2) > floor(j))
+        .then_some(factor)
+}
+
+/// Solves `factor * factor' * solution = right`.
+pub fn solve_cholesky(factor: &Mat<f64>, right: &[f64]) -> Vec<f64> {
+    let mut solution = right.to_vec();
+    let mut view = MatMut::from_column_major_slice_mut(&mut solution, right.len(), 1);
+    solve_lower_triangular_in_place(factor.as_ref(), view.as_mut(), Par::Seq);
+    solve_upper_triangular_in_place(factor.transpose(), view, Par::Seq);
+    solution
+}

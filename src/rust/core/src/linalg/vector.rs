@@ -1,0 +1,59 @@
+//! Loops over slices, written so that the compiler vectorises them.
+//!
+//! They inline into their caller: wrap a hot one in [`vectorised`].
+
+/// Runs `work` compiled for the widest vector instructions of this processor.
+/// Mark the closure `#[inline(always)]`, or it keeps the portable instructions.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Sums `term` over pairs in `LANES` running totals, whose order is fixed.
+#[inline(always)]
+fn sum_lanes<const LANES: usize>(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let (a, b) = (a.chunks_exact(LANES), b[..a.len()].chunks_exact(LANES));
+    let rest = a.remainder().iter().zip(b.remainder());
+    let rest = rest.fold(0.0, |total, (&a, &b)| total + term(a, b));
+    let mut totals = [0.0; LANES];
+    for (a, b) in a.zip(b) {
+        for lane in 0..LANES {
+            totals[lane] += term(a[lane], b[lane]);
+        }
+    }
+    totals.iter().fold(rest, |total, lane| total + lane)
+}
+
+/// The sum of `term(a[i], b[i])` over long slices.
+#[inline(always)]
+pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || sum_lanes::<16>(a, b, term),
+    )
+}
+
+/// The inner product of short slices.
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_lanes::<4>(a, b, |a, b| a * b)
+}
+
+/// `target += factor * source`.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    for (target, source) in target.iter_mut().zip(source) {
+        *target += factor * source;
+    }
+}
+
+/// The Euclidean length, safe from overflow.
+pub fn norm(values: &[f64]) -> f64 {
+    faer::ColRef::from_slice(values).norm_l2()
+}
+
+pub fn max_magnitude(values: &[f64]) -> f64 {
+    values
+        .iter()
+        .fold(0.0, |largest, value| value.abs().max(largest))
+}

@@ -1,0 +1,64 @@
+//! Huber's loss: `r^2 / 2` within a threshold `alpha`, linear beyond it.
+
+use super::{Loss, Parameters};
+use crate::design::Regression;
+use crate::solver::{huber, Solution};
+use crate::{Control, Error, Result};
+
+#[derive(Debug, Clone, Copy)]
+pub enum Huber {
+    /// The threshold is `k` times the residual scale, as in `MASS::rlm`.
+    Scaled { k: f64 },
+    /// The threshold is `alpha`, in outcome units.
+    Fixed { alpha: f64 },
+}
+
+impl Default for Huber {
+    /// 95% efficient for normal errors.
+    fn default() -> Self {
+        Self::Scaled { k: 1.345 }
+    }
+}
+
+impl Huber {
+    pub(super) fn from_parameters(parameters: Parameters) -> Result<Self> {
+        let loss = match (parameters("alpha"), parameters("k")) {
+            (Some(alpha), _) => Self::Fixed { alpha },
+            (None, Some(k)) => Self::Scaled { k },
+            (None, None) => Self::default(),
+        };
+        let (Self::Scaled { k: size } | Self::Fixed { alpha: size }) = loss;
+        Error::require(
+            size > 0.0 && size.is_finite(),
+            "Huber's threshold must be positive.",
+        )?;
+        Ok(loss)
+    }
+}
+
+impl Loss for Huber {
+    fn minimise(
+        &self,
+        problem: &Regression,
+        start: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Solution> {
+        match *self {
+            Self::Scaled { k } => huber::solve_scaled(problem, k, start, control),
+            Self::Fixed { alpha } => huber::solve_fixed(problem, alpha, start, control),
+        }
+    }
+
+    fn value(&self, residual: f64, threshold: f64) -> f64 {
+        let score = self.score(residual, threshold);
+        score * (residual - 0.5 * score)
+    }
+
+    fn score(&self, residual: f64, threshold: f64) -> f64 {
+        residual.max(-threshold).min(threshold)
+    }
+
+    fn curvature(&self, residual: f64, threshold: f64) -> f64 {
+        f64::from(residual.abs() <= threshold)
+    }
+}

@@ -1,0 +1,180 @@
+//! The working model of a treatment rule, and its estimators.
+//!
+//! With `C_k(X) = X' beta_k` the contrast of arm `k` against the reference, the
+//! paper's estimator minimises
+//! `sum M(Y - X' gamma - sum_k (1{A = k} - pi_k(X)) C_k(X))`.
+//!
+//! Columns are laid out baseline first, so that a contrast column which the
+//! baseline can reproduce is the one found aliased. Coefficients are reported
+//! contrast first.
+
+use faer::linalg::solvers::Solve;
+use faer::Mat;
+
+use crate::design::{Design, Whitened};
+use crate::linalg::norm;
+use crate::loss::Loss;
+use crate::propensity::Scores;
+use crate::solver::{Report, Status};
+use crate::{Control, Error, Result, Trial};
+
+/// How treatment enters the model (the paper's sections 2.2 and 2.3).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    /// Minimises the loss, with treatment centred at its propensity.
+    Robust,
+    /// Minimises the loss, with treatment as a plain indicator.
+    QLearning,
+    /// Solves the estimating equations in which the centred treatment is an
+    /// instrument for the indicator. It takes no notice of the loss.
+    ALearning,
+}
+
+#[derive(Debug, Clone)]
+pub struct Fit {
+    /// Each arm's contrast, then the baseline; NaN for an aliased column.
+    pub coefficients: Vec<f64>,
+    pub report: Report,
+    centred: Vec<f64>,
+}
+
+/// A trial made ready for any number of losses.
+pub struct Model<'a> {
+    pub scores: Scores,
+    /// The columns that give the fitted values.
+    pub design: Design<'a>,
+    /// Those columns whitened, or for A-learning their instruments.
+    pub whitened: Whitened,
+    method: Method,
+    baseline_width: usize,
+}
+
+impl<'a> Model<'a> {
+    /// Estimates the propensities and whitens the design.
+    pub fn new(trial: &Trial<'a>, method: Method, control: &Control) -> Result<Self> {
+        Self::with_scores(
+            trial,
+            Scores::estimate(trial, &[], control)?,
+            method,
+            control,
+        )
+    }
+
+    pub fn with_scores(
+        trial: &Trial<'a>,
+        scores: Scores,
+        method: Method,
+        control: &Control,
+    ) -> Result<Self> {
+        let design = lay_out(trial, (method == Method::Robust).then_some(&scores));
+        let whitened = match method {
+            Method::ALearning => Whitened::new(&lay_out(trial, Some(&scores)), control.context)?,
+            _ => Whitened::new(&design, control.context)?,
+        };
+        if whitened.kept().is_empty() {
+            return Err(Error::Inestimable);
+        }
+        Ok(Self {
+            scores,
+            design,
+            whitened,
+            method,
+            baseline_width: trial.baseline.ncols(),
+        })
+    }
+
+    /// Fits the model. `start` holds the coefficients of a similar fit.
+    pub fn fit(&self, loss: &dyn Loss, start: Option<&[f64]>, control: &Control) -> Result<Fit> {
+        let (centred, report) = if self.method == Method::ALearning {
+            (
+                self.solve_instrumented(control)?,
+                Report::new(Status::Converged, 1),
+            )
+        } else {
+            let start = start.map(|coefficients| self.coordinates(coefficients));
+            let solution = loss.minimise(&self.whitened.regression, start.as_deref(), control)?;
+            (
+                self.whitened.to_centred(&solution.coordinates),
+                solution.report,
+            )
+        };
+        if !self
+            .whitened
+            .kept()
+            .iter()
+            .all(|&index| centred[index].is_finite())
+        {
+            return Err(Error::NotFinite);
+        }
+        let mut coefficients = self.design.uncentre(&centred);
+        coefficients.rotate_left(self.baseline_width);
+        Ok(Fit {
+            coefficients,
+            report,
+            centred,
+        })
+    }
+
+    /// The residual of every row, whatever its weight.
+    pub fn residuals(&self, fit: &Fit) -> Vec<f64> {
+        self.design.residuals(&fit.centred)
+    }
+
+    fn coordinates(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut ordered = coefficients.to_vec();
+        ordered.rotate_right(self.baseline_width);
+        self.whitened.to_coordinates(&self.design.centre(&ordered))
+    }
+
+    /// Solves `Z' W (y - D b) = 0` for instruments `Z` and regressors `D`.
+    fn solve_instrumented(&self, control: &Control) -> Result<Vec<f64>> {
+        let (instruments, kept) = (&self.whitened.regression, self.whitened.kept());
+        let mut moments = Mat::zeros(kept.len(), kept.len());
+        let mut lengths = Vec::new();
+        let mut values = vec![0.0; instruments.rows()];
+        for (position, &index) in kept.iter().enumerate() {
+            control.context.check()?;
+            self.design.fill(index, 0..values.len(), &mut values);
+            let projection = instruments.project(&values);
+            lengths.push(norm(&projection));
+            moments
+                .col_as_slice_mut(position)
+                .copy_from_slice(&projection);
+        }
+        let factors = moments.partial_piv_lu();
+        if !lengths
+            .iter()
+            .enumerate()
+            .all(|(j, length)| factors.U()[(j, j)].abs() > 1e-9 * length)
+        {
+            return Err(Error::Inestimable);
+        }
+        let solution = factors.solve(faer::ColRef::from_slice(
+            &instruments.project(&instruments.outcome),
+        ));
+        let mut centred = vec![f64::NAN; self.design.width()];
+        kept.iter()
+            .zip(solution.iter())
+            .for_each(|(&index, &value)| centred[index] = value);
+        Ok(centred)
+    }
+}
+
+/// The baseline, then the contrast's columns times each arm's indicator, which
+/// is centred if `scores` are given.
+fn lay_out<'a>(trial: &Trial<'a>, scores: Option<&Scores>) -> Design<'a> {
+    let mut design = Design::new(trial.outcome, trial.weights);
+    design.push(trial.baseline, None);
+    for arm in 1..trial.arms {
+        let treatment = match scores {
+            Some(scores) => scores.centred_treatment(trial.arm, arm),
+            None => trial
+                .arm
+                .iter()
+                .map(|&received| f64::from(usize::from(received) == arm))
+                .collect(),
+        };
+        design.push(trial.contrast, Some(treatment));
+    }
+    design
+}

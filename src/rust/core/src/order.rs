@@ -1,0 +1,139 @@
+//! Order statistics by selection, in linear time.
+
+/// `median(|r|) / MAD_CONSTANT` estimates a normal standard deviation. The four
+/// digits are those of `MASS::rlm`.
+pub const MAD_CONSTANT: f64 = 0.6745;
+
+/// A non-negative key that carries a weight and the row it came from.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Weighted {
+    pub key: f64,
+    pub weight: f64,
+    pub row: usize,
+}
+
+impl Weighted {
+    /// Non-negative floats are ordered as their bits, which compare faster.
+    #[inline]
+    fn rank(&self) -> u64 {
+        self.key.to_bits()
+    }
+}
+
+/// Finds the item at which the weight, summed in order of key, reaches `needed`.
+///
+/// Returns its position, with all smaller items moved before it and all larger
+/// ones after; `None` if the total weight falls short.
+pub fn select_by_weight(items: &mut [Weighted], mut needed: f64) -> Option<usize> {
+    let (mut low, mut high) = (0, items.len());
+    while high - low > 12 {
+        let half = (high - low) / 2;
+        items[low..high].select_nth_unstable_by_key(half, Weighted::rank);
+        let weight: f64 = items[low..low + half].iter().map(|item| item.weight).sum();
+        if weight >= needed {
+            high = low + half;
+        } else {
+            needed -= weight;
+            low += half;
+        }
+    }
+    items[low..high].sort_unstable_by_key(Weighted::rank);
+    let reached = (low..high).find(|&position| {
+        needed -= items[position].weight;
+        needed <= 0.0
+    });
+    // A range cut from above is known to hold enough weight, rounding aside.
+    reached.or_else(|| (high < items.len()).then(|| high - 1))
+}
+
+/// The median of `|values|`, as if each were repeated by its positive weight.
+pub fn median_magnitude(values: &[f64], weights: &[f64]) -> f64 {
+    median_between(values, weights, 0.0, f64::INFINITY).unwrap_or(0.0)
+}
+
+/// [`median_magnitude`], faster when the answer is within `margin` of `guess`.
+pub fn median_magnitude_near(values: &[f64], weights: &[f64], guess: f64, margin: f64) -> f64 {
+    median_between(values, weights, guess - margin, guess + margin)
+        .unwrap_or_else(|| median_magnitude(values, weights))
+}
+
+/// The median of `|values|` if it lies in `[low, high]`.
+fn median_between(values: &[f64], weights: &[f64], low: f64, high: f64) -> Option<f64> {
+    let below =
+        crate::linalg::sum_pairs(values, weights, |value, weight| match value.abs() < low {
+            true => weight,
+            false => 0.0,
+        });
+    let total = crate::linalg::sum_pairs(values, weights, |_, weight| weight);
+    let mut items = Vec::new();
+    for_each_index(
+        values,
+        values,
+        |value, _| (value.abs() >= low) & (value.abs() <= high),
+        |row| {
+            items.push(Weighted {
+                key: values[row].abs(),
+                weight: weights[row],
+                row,
+            });
+        },
+    );
+
+    // Where the weight splits exactly in half, the two neighbours are averaged.
+    let slack = 1e-12 * total;
+    let needed = 0.5 * total - below;
+    if needed <= slack {
+        return None;
+    }
+    let middle = select_by_weight(&mut items, needed - slack)?;
+    let reached: f64 = items[..=middle].iter().map(|item| item.weight).sum();
+    if reached > needed + slack {
+        return Some(items[middle].key);
+    }
+    let next = items[middle + 1..].iter().min_by_key(|item| item.rank())?;
+    Some(0.5 * (items[middle].key + next.key))
+}
+
+/// Calls `visit` with each index whose pair of values passes `test`.
+///
+/// Tests are gathered into bit masks, which vectorises and spares the
+/// mispredicted branch that a filter would take on every other row.
+#[inline(always)]
+pub(crate) fn for_each_index(
+    first: &[f64],
+    second: &[f64],
+    test: impl Fn(f64, f64) -> bool,
+    mut visit: impl FnMut(usize),
+) {
+    crate::linalg::vectorised(
+        #[inline(always)]
+        || {
+            for (block, (first, second)) in first.chunks(64).zip(second.chunks(64)).enumerate() {
+                let mut mask = 0u64;
+                for (bit, (&a, &b)) in first.iter().zip(second).enumerate() {
+                    mask |= u64::from(test(a, b)) << bit;
+                }
+                while mask != 0 {
+                    visit(64 * block + mask.trailing_zeros() as usize);
+                    mask &= mask - 1;
+                }
+            }
+        },
+    );
+}
+
+/// The value at `share` of the way through `values`, which are reordered.
+pub fn quantile_in_place(values: &mut [f64], share: f64) -> Option<f64> {
+    let position = ((values.len() as f64 * share) as usize).min(values.len().checked_sub(1)?);
+    Some(*values.select_nth_unstable_by(position, f64::total_cmp).1)
+}
+
+/// A rough median of those `|values|` that exceed `floor`, for setting
+/// tolerances; `None` if none does.
+pub fn typical_magnitude(values: &[f64], floor: f64) -> Option<f64> {
+    [(values.len() / 32) | 1, 1].into_iter().find_map(|stride| {
+        let magnitudes = values.iter().step_by(stride).map(|value| value.abs());
+        let mut sample: Vec<f64> = magnitudes.filter(|&value| value > floor).collect();
+        quantile_in_place(&mut sample, 0.5)
+    })
+}

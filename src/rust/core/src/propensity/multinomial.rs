@@ -1,0 +1,190 @@
+//! Multinomial logistic regression, `log(P(k | x) / P(0 | x)) = x' b_k`, by
+//! Newton's method with step halving. Two arms make it logistic regression.
+
+use faer::{Mat, MatRef};
+
+use super::Scores;
+use crate::design::{Design, Regression, Whitened};
+use crate::linalg::{add_scaled, cholesky, dot, multiply, solve_cholesky, weighted_gram};
+use crate::{Context, Control, Error, Result, Trial};
+
+/// Separation needs about 25 steps to level off, any other fit about 6.
+const MOST_STEPS: usize = 100;
+
+/// No probability falls below this, so that its inverse stays finite.
+const FLOOR: f64 = 1e-12;
+
+pub(super) fn fit(
+    trial: &Trial,
+    covariates: MatRef<'_, f64>,
+    start: &[f64],
+    control: &Control,
+) -> Result<Scores> {
+    let zeros = vec![0.0; trial.rows()];
+    let mut design = Design::new(&zeros, trial.weights);
+    design.push(covariates, None);
+    Error::require(design.width() > 0, "The propensity model has no terms.")?;
+    let whitened = Whitened::new(&design, control.context)?;
+    let rank = whitened.kept().len();
+    Error::require(
+        rank > 0,
+        "The covariates of the propensity model are all zero.",
+    )?;
+
+    let likelihood = Likelihood {
+        problem: &whitened.regression,
+        arm: (0..design.rows())
+            .map(|row| usize::from(trial.arm[design.source_row(row)]))
+            .collect(),
+        others: trial.arms - 1,
+    };
+    let start = match start.len() == design.width() * likelihood.others {
+        true => start
+            .chunks(design.width())
+            .flat_map(|part| whitened.to_coordinates(&design.centre(part)))
+            .collect(),
+        false => vec![0.0; rank * likelihood.others],
+    };
+    let (coordinates, separated) = likelihood.maximise(start, control)?;
+
+    let mut values = Mat::zeros(trial.rows(), likelihood.others);
+    let mut coefficients = Vec::new();
+    for (arm, part) in coordinates.chunks(rank).enumerate() {
+        let centred = whitened.to_centred(part);
+        add_scaled(
+            values.col_as_slice_mut(arm),
+            -1.0,
+            &design.residuals(&centred),
+        );
+        coefficients.extend(design.uncentre(&centred));
+    }
+    for row in 0..trial.rows() {
+        soften(&mut values, row);
+    }
+    Ok(Scores {
+        values,
+        coefficients,
+        separated,
+    })
+}
+
+/// Turns a row of log odds into probabilities, and returns the reference arm's.
+fn soften(values: &mut Mat<f64>, row: usize) -> f64 {
+    let mut odds = values.row_mut(row);
+    let largest = odds
+        .as_ref()
+        .iter()
+        .fold(0.0, |largest, &value| value.max(largest));
+    let relative = |value: f64| {
+        if value == largest {
+            1.0
+        } else {
+            (value - largest).exp().max(FLOOR)
+        }
+    };
+    let reference = relative(0.0);
+    let mut total = reference;
+    for value in odds.as_mut().iter_mut() {
+        *value = relative(*value);
+        total += *value;
+    }
+    odds.iter_mut().for_each(|value| *value /= total);
+    reference / total
+}
+
+struct Likelihood<'a> {
+    problem: &'a Regression,
+    arm: Vec<usize>,
+    /// The number of arms besides the reference.
+    others: usize,
+}
+
+impl Likelihood<'_> {
+    /// The maximiser, and whether the arms are separated.
+    fn maximise(&self, mut coordinates: Vec<f64>, control: &Control) -> Result<(Vec<f64>, bool)> {
+        let (mut scores, mut deviance) = self.evaluate(&coordinates);
+        for _ in 0..MOST_STEPS {
+            let gradient = self.gradient(&scores);
+            let Some(factor) = cholesky(&self.information(&scores, control.context)?, |_| 0.0)
+            else {
+                break;
+            };
+            let mut step = solve_cholesky(&factor, &gradient);
+            if dot(&gradient, &step) <= 10.0 * control.tolerance {
+                add_scaled(&mut coordinates, 1.0, &step);
+                // Under separation the likelihood levels off while the log
+                // odds go on growing by about one a step.
+                return Ok((coordinates, self.log_odds(&step).norm_max() > 0.2));
+            }
+            for _ in 0..30 {
+                let mut proposal = coordinates.clone();
+                add_scaled(&mut proposal, 1.0, &step);
+                let (new_scores, new_deviance) = self.evaluate(&proposal);
+                if new_deviance <= deviance * (1.0 + 1e-12) {
+                    (coordinates, scores, deviance) = (proposal, new_scores, new_deviance);
+                    break;
+                }
+                step.iter_mut().for_each(|value| *value *= 0.5);
+            }
+        }
+        Ok((coordinates, true))
+    }
+
+    fn log_odds(&self, coordinates: &[f64]) -> Mat<f64> {
+        let mut values = Mat::zeros(self.problem.rows(), self.others);
+        for (arm, part) in coordinates.chunks(self.problem.width()).enumerate() {
+            multiply(self.problem.x.as_ref(), part, values.col_as_slice_mut(arm));
+        }
+        values
+    }
+
+    /// The probabilities, and the negative log-likelihood.
+    fn evaluate(&self, coordinates: &[f64]) -> (Mat<f64>, f64) {
+        let mut scores = self.log_odds(coordinates);
+        let mut deviance = 0.0;
+        for (row, (&arm, weight)) in self.arm.iter().zip(&self.problem.weights).enumerate() {
+            let reference = soften(&mut scores, row);
+            deviance -= weight
+                * arm
+                    .checked_sub(1)
+                    .map_or(reference, |column| scores[(row, column)])
+                    .ln();
+        }
+        (scores, deviance)
+    }
+
+    /// The gradient of the mean log-likelihood.
+    fn gradient(&self, scores: &Mat<f64>) -> Vec<f64> {
+        let part = |column: usize| {
+            let pairs = self.arm.iter().zip(scores.col_as_slice(column));
+            let misses: Vec<f64> = pairs
+                .map(|(&arm, score)| f64::from(arm == column + 1) - score)
+                .collect();
+            self.problem.project(&misses)
+        };
+        (0..self.others).flat_map(part).collect()
+    }
+
+    /// The lower triangle of the mean information.
+    fn information(&self, scores: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
+        let Regression { x, weights, .. } = self.problem;
+        let (width, share) = (x.ncols(), 1.0 / x.nrows() as f64);
+        let mut information = Mat::zeros(width * self.others, width * self.others);
+        for first in 0..self.others {
+            for second in 0..=first {
+                let covariance = |row| {
+                    scores[(row, first)] * (f64::from(first == second) - scores[(row, second)])
+                };
+                let weights: Vec<f64> = (0..x.nrows())
+                    .map(|row| share * weights[row] * covariance(row))
+                    .collect();
+                let block = weighted_gram(x.as_ref(), &weights, context)?;
+                let symmetric = Mat::from_fn(width, width, |i, j| block[(i.max(j), i.min(j))]);
+                information
+                    .submatrix_mut(first * width, second * width, width, width)
+                    .copy_from(symmetric);
+            }
+        }
+        Ok(information)
+    }
+}

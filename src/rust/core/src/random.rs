@@ -1,0 +1,40 @@
+//! Random streams that depend on a seed and a replicate's index alone, so that
+//! results are the same for any number of threads or workers.
+
+use rand::seq::SliceRandom;
+use rand::SeedableRng;
+
+/// The generator is named, as `StdRng` may change between releases of rand.
+pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// The stream of replicate `index` under `seed`.
+pub fn stream(seed: u64, index: u64) -> Stream {
+    Stream::seed_from_u64(derive_seed(seed, index))
+}
+
+/// A seed for a separate family of streams, such as one scenario's.
+pub fn derive_seed(seed: u64, label: u64) -> u64 {
+    scramble(scramble(seed) ^ label)
+}
+
+/// `0..count` in a random order.
+pub fn permutation(count: usize, seed: u64) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..count).collect();
+    order.shuffle(&mut stream(seed, 0));
+    order
+}
+
+/// A fixed number in (-1/2, 1/2) that looks unrelated to those of other indices.
+#[inline]
+pub(crate) fn jitter(index: usize) -> f64 {
+    (scramble(index as u64) as i64) as f64 / 2f64.powi(64)
+}
+
+/// The SplitMix64 finaliser (Steele, Lea and Flood 2014).
+#[inline]
+fn scramble(value: u64) -> u64 {
+    let mut bits = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ (bits >> 31)
+}

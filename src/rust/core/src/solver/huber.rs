@@ -1,0 +1,178 @@
+//! Huber regression, with a fixed threshold or with `MASS::rlm`'s scale.
+//!
+//! The automatic threshold is `k s`, where `s` solves
+//! `s = median(|r(s)|) / 0.6745` and `r(s)` are the residuals of the fit at that
+//! threshold. Like `rlm`, the search starts from least squares and follows the
+//! fixed-point iteration; secant steps inside a bracket speed it up.
+
+use super::linear::{self, Kinks};
+use super::newton::Newton;
+use super::{Report, Solution, Status};
+use crate::design::Regression;
+use crate::linalg::norm;
+use crate::order::{median_magnitude, median_magnitude_near, typical_magnitude, MAD_CONSTANT};
+use crate::{Control, Result};
+
+/// For this many steps the scale moves without waiting for the coefficients.
+const FREE_STEPS: usize = 12;
+
+/// Minimises the Huber loss with the given threshold.
+pub fn solve_fixed(
+    problem: &Regression,
+    threshold: f64,
+    start: Option<&[f64]>,
+    control: &Control,
+) -> Result<Solution> {
+    let mut newton = begin(problem, start, control);
+    let mut report = Report {
+        threshold,
+        ..Report::new(Status::NotConverged, 0)
+    };
+    // A threshold beyond every residual changes nothing but the rounding.
+    let reach = 4.0 * norm(&newton.residuals) * (problem.rows() as f64).sqrt();
+    let threshold = if reach > 0.0 && start.is_none() {
+        threshold.min(reach)
+    } else {
+        threshold
+    };
+    while report.status != Status::Converged && report.iterations < control.max_iterations {
+        control.context.check()?;
+        report.iterations += 1;
+        let step = newton.step(threshold)?;
+        let accuracy = accuracy(&newton, threshold, control);
+        if step.error <= accuracy && step.length <= 1e6 * accuracy {
+            report.status = Status::Converged;
+        }
+    }
+    Ok(finish(newton, report))
+}
+
+/// Solves for the coefficients and the scale together.
+pub fn solve_scaled(
+    problem: &Regression,
+    k: f64,
+    start: Option<&[f64]>,
+    control: &Control,
+) -> Result<Solution> {
+    let mut newton = begin(problem, start, control);
+    let collapsed = 1e-11 * typical_magnitude(&problem.outcome, 0.0).unwrap_or(1.0);
+    let mut search =
+        ScaleSearch::new(median_magnitude(&newton.residuals, &problem.weights) / MAD_CONSTANT);
+    let mut report = Report::new(Status::NotConverged, 0);
+    while report.status != Status::Converged && report.iterations < control.max_iterations {
+        control.context.check()?;
+        if search.scale <= collapsed {
+            return collapse(problem, report.iterations, control);
+        }
+        report.iterations += 1;
+        let step = newton.step(k * search.scale)?;
+        let margin = step.length + 2.0 * (search.implied - search.scale).abs();
+        search.implied = median_magnitude_near(
+            &newton.residuals,
+            &problem.weights,
+            MAD_CONSTANT * search.implied,
+            margin.max(1e-3 * search.scale),
+        ) / MAD_CONSTANT;
+
+        let accuracy = accuracy(&newton, search.scale, control);
+        let settled = step.error <= accuracy;
+        if settled
+            && (search.implied - search.scale).abs() <= accuracy
+            && step.length <= 1e7 * accuracy
+        {
+            report.status = Status::Converged;
+        } else if settled || report.iterations <= FREE_STEPS {
+            search.advance(settled && report.iterations > FREE_STEPS);
+        }
+    }
+    let report = Report {
+        scale: Some(search.scale),
+        threshold: k * search.scale,
+        ..report
+    };
+    Ok(finish(newton, report))
+}
+
+fn begin<'a>(problem: &'a Regression, start: Option<&[f64]>, control: &Control<'a>) -> Newton<'a> {
+    let start = start.map_or_else(|| problem.project(&problem.outcome), <[f64]>::to_vec);
+    Newton::new(problem, start, control.context)
+}
+
+/// The tolerance in outcome units, but no finer than the residuals' rounding.
+fn accuracy(newton: &Newton, unit: f64, control: &Control) -> f64 {
+    control.tolerance * unit + 1e-14 * norm(&newton.coordinates).min(1e9 * unit)
+}
+
+fn finish(newton: Newton, report: Report) -> Solution {
+    let report = Report {
+        unique: newton.is_determined(),
+        ..report
+    };
+    Solution {
+        coordinates: newton.coordinates,
+        report,
+    }
+}
+
+/// As the threshold falls to zero, Huber's fit tends to a median fit.
+fn collapse(problem: &Regression, iterations: usize, control: &Control) -> Result<Solution> {
+    let median = linear::solve(problem, &Kinks::quantile(0.5), None, control)?;
+    let report = Report {
+        status: Status::ScaleCollapsed,
+        iterations,
+        scale: Some(0.0),
+        ..median.report
+    };
+    Ok(Solution { report, ..median })
+}
+
+/// The search for a scale equal to the one that its own residuals imply.
+struct ScaleSearch {
+    scale: f64,
+    implied: f64,
+    /// The previous scale, and the one it implied.
+    previous: Option<(f64, f64)>,
+    low: f64,
+    high: f64,
+}
+
+impl ScaleSearch {
+    fn new(scale: f64) -> Self {
+        Self {
+            scale,
+            implied: scale,
+            previous: None,
+            low: 0.0,
+            high: f64::INFINITY,
+        }
+    }
+
+    /// Chooses the next scale. An `exact` implied scale narrows the bracket.
+    fn advance(&mut self, exact: bool) {
+        let (scale, implied) = (self.scale, self.implied);
+        if exact {
+            *(if implied > scale {
+                &mut self.low
+            } else {
+                &mut self.high
+            }) = scale;
+        }
+        let slope = self
+            .previous
+            .map_or(0.0, |(earlier, gave)| (implied - gave) / (scale - earlier));
+        let steepest = if exact { 0.99 } else { 0.5 };
+        let slope = if slope.is_nan() {
+            0.0
+        } else {
+            slope.clamp(-2.0, steepest)
+        };
+        // A long leap could pass the fixed point at which `rlm` would stop.
+        let proposal = (scale + (implied - scale) / (1.0 - slope))
+            .clamp(0.8 * implied.min(scale), 1.25 * implied.max(scale));
+        self.previous = Some((scale, implied));
+        self.scale = match proposal >= self.low && proposal <= self.high {
+            true => proposal,
+            false => 0.5 * (self.low + self.high),
+        };
+    }
+}

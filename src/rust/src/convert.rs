@@ -1,0 +1,216 @@
+//! Views of R's lists as the core's types, and the core's results as R values.
+
+use extendr_api::prelude::{list, List, RMatrix, Rinternals, Robj};
+use faer::MatRef;
+use rritr_core::loss::{self, Loss};
+use rritr_core::propensity::{Propensity, Scores};
+use rritr_core::resample::{Draws, Plan, Scheme, Units};
+use rritr_core::{Context, Control, Error, Result, Trial};
+
+/// The elements of a named R list. Numbers and matrices are borrowed, not copied.
+pub struct Fields(Vec<(&'static str, Robj)>);
+
+impl Fields {
+    pub fn new(list: &Robj) -> Result<Self> {
+        let list = List::try_from(list).map_err(|_| malformed("list"))?;
+        Ok(Self(list.iter().collect()))
+    }
+
+    /// The element called `name`, unless it is absent or `NULL`.
+    pub fn optional(&self, name: &str) -> Option<&Robj> {
+        self.0
+            .iter()
+            .find(|(key, value)| *key == name && !value.is_null())
+            .map(|(_, value)| value)
+    }
+
+    /// Reads an element with `reader`, which gives `None` for the wrong type.
+    pub fn read<'a, T>(
+        &'a self,
+        name: &str,
+        reader: impl FnOnce(&'a Robj) -> Option<T>,
+    ) -> Result<T> {
+        self.optional(name)
+            .and_then(reader)
+            .ok_or_else(|| malformed(name))
+    }
+
+    /// [`read`](Self::read) for an element that may be `NULL`.
+    pub fn read_optional<'a, T>(
+        &'a self,
+        name: &str,
+        reader: impl FnOnce(&'a Robj) -> Option<T>,
+    ) -> Result<Option<T>> {
+        self.optional(name)
+            .map(|_| self.read(name, reader))
+            .transpose()
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64> {
+        self.read(name, as_number)
+    }
+
+    pub fn count(&self, name: &str) -> Result<usize> {
+        self.read(name, |value| {
+            as_number(value)
+                .filter(|&count| count >= 0.0)
+                .map(|count| count as usize)
+        })
+    }
+
+    /// A whole number of either sign, as a seed.
+    pub fn seed(&self, name: &str) -> Result<u64> {
+        Ok(self.number(name)? as i64 as u64)
+    }
+
+    pub fn text(&self, name: &str) -> Result<&str> {
+        self.read(name, Robj::as_str)
+    }
+
+    pub fn numbers(&self, name: &str) -> Result<&[f64]> {
+        self.read(name, Robj::as_real_slice)
+    }
+
+    pub fn matrix(&self, name: &str) -> Result<MatRef<'_, f64>> {
+        self.read(name, as_matrix)
+    }
+}
+
+fn malformed(name: &str) -> Error {
+    Error::Invalid(format!(
+        "`{name}` is missing or has the wrong type. Was the fit edited by hand?"
+    ))
+}
+
+fn as_number(value: &Robj) -> Option<f64> {
+    value.as_real().or(value.as_integer().map(f64::from))
+}
+
+/// A double matrix, or a double vector as one column.
+pub fn as_matrix(value: &Robj) -> Option<MatRef<'_, f64>> {
+    let (values, rows, columns) = (value.as_real_slice()?, value.nrows(), value.ncols());
+    (values.len() == rows * columns).then(|| MatRef::from_column_major_slice(values, rows, columns))
+}
+
+/// The numbers of an R design; see `core_data()` in R.
+pub struct TrialData {
+    fields: Fields,
+    arm: Vec<u8>,
+}
+
+impl TrialData {
+    pub fn new(data: &Robj) -> Result<Self> {
+        let fields = Fields::new(data)?;
+        let from_one = |code: &i32| u8::try_from(code.checked_sub(1)?).ok();
+        let arm = fields.read("arm", |arm| {
+            arm.as_integer_slice()?.iter().map(from_one).collect()
+        })?;
+        Ok(Self { fields, arm })
+    }
+
+    pub fn trial(&self) -> Result<Trial<'_>> {
+        let fields = &self.fields;
+        let known = fields
+            .read_optional("propensity", as_matrix)?
+            .map(Propensity::Known);
+        let modelled = fields
+            .read_optional("propensity_covariates", as_matrix)?
+            .map(Propensity::Model);
+        let trial = Trial {
+            baseline: fields.matrix("baseline")?,
+            contrast: fields.matrix("contrast")?,
+            outcome: fields.numbers("outcome")?,
+            arm: &self.arm,
+            arms: fields.count("arms")?,
+            propensity: known.or(modelled).unwrap_or(Propensity::Shares),
+            weights: fields.read_optional("weights", Robj::as_real_slice)?,
+        };
+        trial.validate()?;
+        Ok(trial)
+    }
+
+    /// The patients, or the clusters if there are any.
+    pub fn units(&self) -> Result<Units> {
+        let weights = self.fields.read_optional("weights", Robj::as_real_slice)?;
+        let cluster = self
+            .fields
+            .read_optional("cluster", Robj::as_integer_slice)?;
+        Units::new(self.arm.len(), weights, cluster)
+    }
+}
+
+/// A loss from an R list of its `name` and parameters.
+pub fn read_loss(loss: &Robj) -> Result<Box<dyn Loss>> {
+    let fields = Fields::new(loss)?;
+    loss::by_name(fields.text("name")?, &|name| fields.number(name).ok())
+}
+
+/// The settings of `rrITR_control()`, until there is a context to join them to.
+#[derive(Clone, Copy)]
+pub struct Settings {
+    tolerance: f64,
+    max_iterations: usize,
+}
+
+impl Settings {
+    pub fn new(control: &Robj) -> Result<Self> {
+        let fields = Fields::new(control)?;
+        Ok(Self {
+            tolerance: fields.number("tol")?,
+            max_iterations: fields.count("maxit")?,
+        })
+    }
+
+    pub fn control(self, context: &Context) -> Control<'_> {
+        Control {
+            tolerance: self.tolerance,
+            max_iterations: self.max_iterations,
+            ..Control::new(context)
+        }
+    }
+}
+
+/// A plan from an R list of `resample`, `seed`, `first` (from zero) and `count`.
+pub fn read_plan(plan: &Robj, units: Units) -> Result<Plan> {
+    let fields = Fields::new(plan)?;
+    let scheme = match fields.text("resample")? {
+        "pairs" => Scheme::Pairs,
+        "exponential" => Scheme::Exponential,
+        "residual" => Scheme::Residual,
+        _ => return Err(malformed("resample")),
+    };
+    let first = fields.count("first")?;
+    Ok(Plan {
+        scheme,
+        seed: fields.seed("seed")?,
+        replicates: first..first + fields.count("count")?,
+        units,
+    })
+}
+
+pub fn matrix_to_r(matrix: MatRef<'_, f64>) -> Robj {
+    RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).into()
+}
+
+pub fn scores_to_r(scores: &Scores) -> Robj {
+    list!(
+        values = matrix_to_r(scores.values.as_ref()),
+        coefficients = &scores.coefficients,
+        separated = scores.separated
+    )
+    .into()
+}
+
+/// `values`, and for each row the kind of its `failure` or an empty string.
+pub fn draws_to_r(draws: &Draws) -> Robj {
+    let failure: Vec<&str> = draws
+        .failures
+        .iter()
+        .map(|failure| failure.as_ref().map_or("", Error::kind))
+        .collect();
+    list!(
+        values = matrix_to_r(draws.values.as_ref()),
+        failure = failure
+    )
+    .into()
+}

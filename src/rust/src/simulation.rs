@@ -1,0 +1,7 @@
+//! Entry points.
+
+use extendr_api::prelude::*;
+
+extendr_module! {
+    mod simulation;
+}
