@@ -1,0 +1,103 @@
+# Treatment arms: which there are, which is the reference, and their labels.
+
+most_arms <- 20
+most_numeric_arms <- 10
+
+# Returns `arms`, in the user's own coding with the reference first, and `arm`,
+# each patient's position in it.
+code_arms <- function(treatment, reference = NULL, weights = NULL) {
+  kinds <- c(is.numeric, is.logical, is.character, is.factor)
+  if (NCOL(treatment) != 1 || !any(vapply(kinds, \(is) is(treatment), NA))) {
+    abort(
+      "`treatment` must be a numeric, logical, text or factor column, not ",
+      describe_value(treatment), "."
+    )
+  }
+  arms <- sorted_values(treatment)
+  check_arms(arms)
+  if (!is.null(reference)) {
+    first <- match(as.character(reference), as.character(arms))
+    if (length(first) != 1 || is.na(first)) {
+      abort(
+        "`reference` must be one of the arms ", list_values(arms, "or"),
+        ", not ", describe_value(reference), "."
+      )
+    }
+    arms <- arms[c(first, seq_along(arms)[-first])]
+  }
+  arm <- match(treatment, arms)
+  if (!is.null(weights)) {
+    empty <- tabulate(arm[weights > 0], length(arms)) == 0
+    if (any(empty)) {
+      abort(
+        "Every patient of the arm ", list_values(arms[empty]), " has weight ",
+        "zero. To leave an arm out, use `subset`."
+      )
+    }
+  }
+  list(arms = arms, arm = arm)
+}
+
+# Text is sorted by its bytes, so the reference is the same in every locale.
+sorted_values <- function(treatment) {
+  values <- unique(if (is.factor(treatment)) treatment else c(treatment))
+  if (is.factor(values)) {
+    return(sort(droplevels(values)))
+  }
+  sort(if (is.character(values)) enc2utf8(values) else values, method = "radix")
+}
+
+check_arms <- function(arms) {
+  if (length(arms) < 2) {
+    abort(
+      "The treatment has only one arm, ", list_values(arms), ", in the rows ",
+      "used. A rule needs at least two arms to compare."
+    )
+  }
+  most <- if (is.numeric(arms)) most_numeric_arms else most_arms
+  if (length(arms) > most) {
+    abort(
+      "The treatment has ", big_number(length(arms)), " different values, but ",
+      "arms must be discrete: at most ", most_numeric_arms, " numbers, or ",
+      most_arms, " levels of a factor. Group a dose with cut()."
+    )
+  }
+  # Numbers are compared as printed, which catches 0.3 beside 0.1 + 0.2.
+  labels <- iconv(enc2utf8(as.character(arms)), "UTF-8", "UTF-8", sub = "byte")
+  keys <- gsub("[[:space:]\u00a0]+", "", tolower(labels))
+  if (anyNA(keys) || !all(nzchar(keys))) {
+    abort("The treatment is blank for some patients. Set those values to NA.")
+  }
+  alike <- keys %in% keys[duplicated(keys)]
+  if (any(alike)) {
+    abort(
+      "The arms ", list_values(arms[alike]), " look alike. If they are one ",
+      "arm, make their labels identical; if not, give them distinct names."
+    )
+  }
+}
+
+# Positions among a fit's arms of the treatments in new data.
+match_arms <- function(treatment, arms) {
+  arm <- match(as.character(treatment), as.character(arms))
+  if (!is.factor(arms) && !is.character(arms) && !is.factor(treatment)) {
+    arm <- match(treatment, arms)
+  }
+  unseen <- unique(treatment[is.na(arm) & !is.na(treatment)])
+  if (length(unseen) > 0) {
+    abort(
+      "The new data hold the arm ", list_values(unseen), ", but the fit knows ",
+      "only ", list_values(arms), "."
+    )
+  }
+  arm
+}
+
+arm_labels <- function(design) {
+  as.character(design$arms)
+}
+
+# A column for each arm, with ones for the patients who received it.
+arm_indicators <- function(design) {
+  diag(length(design$arms))[design$arm, , drop = FALSE]
+}

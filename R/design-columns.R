@@ -1,0 +1,117 @@
+# Columns as users bring them, made plain and checked.
+
+# A tibble or a data.table as a data frame of plain columns.
+plain_frame <- function(data) {
+  row_names <- .row_names_info(data, 0L)
+  data <- lapply(data, plain_column)
+  structure(data, class = "data.frame", row.names = row_names)
+}
+
+plain_column <- function(column) {
+  if (inherits(column, "haven_labelled")) {
+    # SPSS marks some codes as missing, which only is.na() knows.
+    return(replace(as.vector(unclass(column)), is.na(column), NA))
+  }
+  if (inherits(column, "integer64")) as.double(column) else column
+}
+
+take_rows <- function(column, rows) {
+  if (length(dim(column)) == 2) column[rows, , drop = FALSE] else column[rows]
+}
+
+# The outcome, or an offset, as a vector of numbers.
+as_outcome <- function(values, name) {
+  if (NCOL(values) != 1) {
+    abort("The outcome `", name, "` must be one column, not ", NCOL(values), ".")
+  }
+  if (is.character(values) || is.factor(values)) {
+    text <- unique(as.character(values[!is.na(values)]))
+    faulty <- text[is.na(suppressWarnings(as.numeric(text)))]
+    abort(
+      "The outcome `", name, "` is text or a factor, not numbers. ",
+      if (length(faulty) > 0) {
+        paste0("Recode the values ", list_values(faulty), ", then convert")
+      } else {
+        "Convert"
+      },
+      " it with as.numeric(as.character())."
+    )
+  }
+  if (!is.numeric(unclass(values)) && !is.logical(values)) {
+    abort("The outcome `", name, "` must be numeric, not ", typeof(values), ".")
+  }
+  as.double(values)
+}
+
+as_weights <- function(weights) {
+  if (is.null(weights)) {
+    return(NULL)
+  }
+  if (!is.numeric(weights) && !is.logical(weights)) {
+    abort("`weights` must be numbers, not ", describe_value(weights), ".")
+  }
+  check_finite(weights, "weights")
+  if (any(weights < 0)) {
+    abort(
+      "`weights` must not be negative, but holds ",
+      list_values(unique(weights[weights < 0])), "."
+    )
+  }
+  if (!any(weights > 0)) {
+    abort("All `weights` are zero, so no patient is left to fit.")
+  }
+  as.double(weights)
+}
+
+as_cluster <- function(cluster) {
+  if (!is.null(cluster)) match(cluster, unique(cluster))
+}
+
+check_finite <- function(column, name) {
+  if (anyNA(column)) {
+    abort("`", name, "` has missing values (NA or NaN). Remove those rows.")
+  }
+  if (is.double(column) && any(is.infinite(column))) {
+    abort(
+      "`", name, "` has infinite values (Inf). Correct them, or set them to NA."
+    )
+  }
+}
+
+check_length <- function(column, name, rows) {
+  if (!is.null(column) && NROW(column) != rows) {
+    abort(
+      "`", name, "` has ", count_of(NROW(column), "value"), ", but the data ",
+      "have ", count_of(rows, "row"), "."
+    )
+  }
+}
+
+# A text, logical or factor covariate as a factor that carries its own coding,
+# so that it is coded the same way whatever the options are later.
+code_factor <- function(column, name) {
+  if (is.logical(column)) {
+    column <- factor(column, c(FALSE, TRUE))
+  } else if (!is.factor(column) || any(tabulate(column, nlevels(column)) == 0)) {
+    column <- factor(column, exclude = NULL)
+  }
+  if (nlevels(column) > most_coefficients) {
+    abort(
+      "`", name, "` has ", big_number(nlevels(column)), " different values. ",
+      "Leave it out if it is an identifier, or convert it if it holds numbers."
+    )
+  }
+  # One level has no contrasts. It gets a constant column, which is aliased.
+  attr(column, "contrasts") <- if (nlevels(column) == 1) {
+    matrix(1, dimnames = list(levels(column), levels(column)))
+  } else {
+    attr(column, "contrasts") %||%
+      getOption("contrasts")[[1 + is.ordered(column)]]
+  }
+  column
+}
+
+is_categorical <- function(column) {
+  is.null(dim(column)) &&
+    (is.character(column) || is.factor(column) || is.logical(column))
+}

@@ -1,0 +1,167 @@
+# One model frame for all of a request's formulas, on one set of rows.
+
+# Evaluates the variables of `terms` on every row of `data`. Once a fit has
+# recorded `predvars`, they hold the bases of poly() and of splines fixed.
+evaluate_terms <- function(terms, data, rows = nrow(data)) {
+  names <- vapply(term_variables(terms), variable_name, "")
+  variables <- attr(terms, "predvars") %||% attr(terms, "variables")
+  columns <- explain_errors(
+    eval(variables, data, environment(terms)),
+    "The variables of a formula could not be evaluated in the data"
+  )
+  names(columns) <- names
+  for (name in names) {
+    column <- columns[[name]]
+    if (is.null(column) || !is.atomic(column) || is.complex(column)) {
+      abort(
+        "`", name, "` must be a column of numbers, text or a factor, not ",
+        "of type ", typeof(column), ". Is it missing from the data?"
+      )
+    }
+    check_length(column, name, rows %||% NROW(columns[[1]]))
+    columns[[name]] <- plain_column(column)
+  }
+  columns
+}
+
+# `terms` with the `predvars` that its variables call for in `data`.
+learn_bases <- function(terms, data) {
+  variables <- attr(terms, "variables")
+  computed <- which(vapply(as.list(variables), is.call, logical(1)))
+  for (index in computed) {
+    variable <- variables[[index]]
+    evaluate <- function(data) {
+      suppressWarnings(eval(variable, data, environment(terms)))
+    }
+    # poly() refuses NA when it learns a basis, but not when it applies one.
+    value <- tryCatch(evaluate(data), error = function(error) {
+      used <- data[intersect(all.vars(variable), names(data))]
+      tryCatch(evaluate(stats::na.omit(used)), error = function(error) NULL)
+    })
+    variables[[index]] <- stats::makepredictcall(value, variable)
+  }
+  attr(terms, "predvars") <- variables
+  terms
+}
+
+# The frame of the outcome, the covariates and the `extras`, after `subset` and
+# `na.action`. Its column "(row)" holds each row's position in the data.
+build_frame <- function(request, terms, extras) {
+  data <- request$data
+  check_unique_columns(data, c(all.vars(request$formula), names_in(terms)))
+  columns <- evaluate_terms(outcome_terms(request$formula), data)
+  rows <- NROW(columns[[1]])
+  columns[[1]] <- as_outcome(columns[[1]], names(columns)[1])
+  for (part in terms) {
+    values <- evaluate_terms(part, data, rows)
+    columns[names(values)] <- values
+  }
+  for (name in names(extras)) {
+    check_length(extras[[name]], name, rows)
+    columns[[paste0("(", name, ")")]] <- extras[[name]]
+  }
+  columns[["(row)"]] <- seq_len(rows)
+  row_names <- if (is.null(data)) c(NA, -rows) else .row_names_info(data, 0L)
+  frame <- structure(columns, class = "data.frame", row.names = row_names)
+
+  if (!is.null(request$subset)) {
+    frame <- frame[subset_rows(request$subset$value, frame), , drop = FALSE]
+  }
+  frame <- drop_incomplete(frame, request$na.action)
+  for (name in names(frame)) {
+    check_finite(.subset2(frame, name), sub("^\\((\\w+)\\)$", "\\1", name))
+  }
+  frame
+}
+
+# The left side of `formula`, as the terms of a single variable.
+outcome_terms <- function(formula) {
+  structure(
+    list(),
+    variables = call("list", formula[[2]]), .Environment = environment(formula)
+  )
+}
+
+names_in <- function(terms) {
+  unique(unlist(lapply(terms, all.vars), use.names = FALSE))
+}
+
+check_unique_columns <- function(data, used) {
+  repeated <- intersect(names(data)[duplicated(names(data))], used)
+  if (length(repeated) > 0) {
+    abort(
+      "The data have more than one column called ", list_names(repeated),
+      ". Rename or remove the copies."
+    )
+  }
+}
+
+subset_rows <- function(subset, frame) {
+  if (is.logical(subset)) {
+    if (length(subset) != 1) {
+      check_length(subset, "subset", nrow(frame))
+    }
+    return(which(rep_len(subset, nrow(frame))))
+  }
+  rows <- if (is.character(subset)) {
+    match(subset, row.names(frame))
+  } else if (is.numeric(subset)) {
+    explain_errors(seq_len(nrow(frame))[subset], "`subset` is not valid")
+  }
+  if (is.null(rows) || anyNA(rows)) {
+    abort("`subset` must be logical, or give rows that the data have.")
+  }
+  rows
+}
+
+drop_incomplete <- function(frame, na.action) {
+  if (nrow(frame) == 0) {
+    abort("There are no rows to fit: the data, or their `subset`, are empty.")
+  }
+  gaps <- vapply(frame, anyNA, logical(1))
+  if (!any(gaps)) {
+    return(frame)
+  }
+  gaps <- list_names(names(frame)[gaps])
+  frame <- explain_errors(
+    match.fun(na.action %||% getOption("na.action", "na.omit"))(frame),
+    "`na.action` refused the missing values in ", gaps
+  )
+  if (nrow(frame) == 0) {
+    abort("No row is complete: values are missing in ", gaps, ".")
+  }
+  frame
+}
+
+# The model matrix of `terms`, from a list of coded columns.
+terms_matrix <- function(terms, columns, rows) {
+  columns <- .subset(columns, vapply(term_variables(terms), variable_name, ""))
+  plain <- function(column) is.numeric(column) && is.null(dim(column))
+  if (length(labels(terms)) == length(columns) &&
+    all(attr(terms, "order") == 1) && all(vapply(columns, plain, logical(1)))) {
+    # Numeric main effects are the usual case, and need no model.matrix().
+    names(columns) <- labels(terms)
+    intercept <- list("(Intercept)" = rep(1, rows))[attr(terms, "intercept")]
+    columns <- c(intercept, columns)
+    x <- as.double(unlist(columns, use.names = FALSE))
+    attributes(x) <- list(
+      dim = c(rows, length(columns)), dimnames = list(NULL, names(columns))
+    )
+    return(x)
+  }
+  frame <- structure(
+    columns,
+    class = "data.frame", row.names = c(NA, -rows), terms = terms
+  )
+  x <- explain_errors(
+    stats::model.matrix(terms, frame), "The model matrix could not be built"
+  )
+  attributes(x) <- list(dim = dim(x), dimnames = list(NULL, colnames(x)))
+  x
+}
+
+terms_offset <- function(terms, columns) {
+  offsets <- term_variables(terms)[attr(terms, "offset")]
+  names <- vapply(offsets, variable_name, "")
+  Reduce(`+`, Map(as_outcome, .subset(columns, names), names))
+}

@@ -1,0 +1,138 @@
+# Propensities: the forms in which users give them, and their values for a fit.
+#
+# A design's `propensity` holds `known` (a column for each arm but the
+# reference; one row, or one for each patient), or the `covariates` of a model,
+# or neither for the arms' observed shares.
+
+# Estimated propensities below this are reported as poor overlap.
+extreme_propensity <- 0.01
+
+# Whether a supplied propensity has a value for each row, rather than each arm.
+varies_by_row <- function(propensity, treatment) {
+  if (is.null(propensity) || inherits(propensity, "formula")) {
+    return(FALSE)
+  }
+  by_arm <- !is.null(names(propensity)) && is.null(dim(propensity)) &&
+    length(propensity) != length(treatment)
+  NROW(propensity) > 1 && !by_arm
+}
+
+known_propensity <- function(propensity, arms, by_row) {
+  if (is.data.frame(propensity)) {
+    propensity <- as.matrix(propensity)
+  }
+  if (!is.numeric(propensity)) {
+    abort(
+      "`propensity` must be NULL, probabilities or a one-sided formula, not ",
+      describe_value(propensity), "."
+    )
+  }
+  if (is.null(dim(propensity))) {
+    propensity <- if (by_row) matrix(propensity) else t(propensity)
+  }
+  if (anyNA(propensity) || min(propensity) <= 0 || max(propensity) >= 1) {
+    outside <- propensity[is.na(propensity) | propensity <= 0 | propensity >= 1]
+    abort(
+      "`propensity` must lie strictly between 0 and 1, but holds ",
+      list_values(unique(outside)), ". A patient who could receive only one ",
+      "arm says nothing about the contrast: leave such patients out."
+    )
+  }
+  labels <- as.character(arms)
+  unlabelled <- !any(colnames(propensity) %in% labels)
+  if (length(arms) == 2 && ncol(propensity) == 1 && unlabelled) {
+    return(unname(propensity))
+  }
+  unname(propensity_by_arm(propensity, labels)[, -1, drop = FALSE])
+}
+
+# Probabilities named by arm, completed and put in the order of `labels`.
+propensity_by_arm <- function(propensity, labels) {
+  absent <- setdiff(labels, colnames(propensity))
+  complete <- length(absent) == 0
+  others <- setdiff(colnames(propensity), labels)
+  if (length(absent) > 1 || (!complete && length(others) > 0) ||
+    anyDuplicated(colnames(propensity))) {
+    abort(
+      "`propensity` must be a vector or a matrix named by arm, with the names ",
+      list_values(labels), "."
+    )
+  }
+  total <- rowSums(propensity)
+  if (any(if (complete) abs(total - 1) > 1e-3 else total >= 1)) {
+    abort(
+      "The probabilities in `propensity` must sum to 1 over the arms, not to ",
+      signif(total[which.max(abs(total - 1))], 4), "."
+    )
+  }
+  if (!complete) {
+    propensity <- cbind(propensity, 1 - total)
+    colnames(propensity)[ncol(propensity)] <- absent
+  }
+  # Where `subset` has removed an arm, the others share its probability.
+  propensity <- propensity[, match(labels, colnames(propensity)), drop = FALSE]
+  propensity / rowSums(propensity)
+}
+
+propensity_kind <- function(design) {
+  if (!is.null(design$propensity$covariates)) {
+    "model"
+  } else if (is.null(design$propensity$known)) {
+    "shares"
+  } else {
+    "known"
+  }
+}
+
+# Each patient's probability of each arm, reference first, for the rows of
+# `design` and by what `fit` estimated.
+propensity_matrix <- function(fit, design = fit$design) {
+  rows <- nrow(design$contrast)
+  if (propensity_kind(design) == "model") {
+    coefficients <- matrix(
+      zero_if_na(fit$propensity$coefficients),
+      ncol = length(design$arms) - 1
+    )
+    odds <- cbind(0, design$propensity$covariates %*% coefficients)
+    # The floor is the one that the Rust core applies.
+    odds <- pmax(exp(odds - row_maximum(odds)), 1e-12)
+    scores <- odds / rowSums(odds)
+  } else {
+    scores <- design$propensity$known %||% fit$propensity$values
+    scores <- cbind(1 - rowSums(scores), scores)
+    scores <- scores[rep_len(seq_len(nrow(scores)), rows), , drop = FALSE]
+  }
+  dimnames(scores) <- list(NULL, arm_labels(design))
+  scores
+}
+
+warn_overlap <- function(fit) {
+  if (propensity_kind(fit$design) != "model") {
+    return(invisible())
+  }
+  extreme <- sum(count_extreme(fit))
+  if (fit$propensity$separated || extreme > 0) {
+    warn(
+      "Poor overlap: ",
+      if (fit$propensity$separated) "the propensity model separates the arms, ",
+      if (fit$propensity$separated) "and ",
+      "for ", count_of(extreme, "patient"), " an arm has an estimated ",
+      "propensity below ", extreme_propensity, ". The rule is extrapolated ",
+      "for them. Simplify the propensity model, or use `subset` to keep the ",
+      "patients who could have received every arm."
+    )
+  }
+}
+
+count_extreme <- function(fit) {
+  lowest <- -row_maximum(-propensity_matrix(fit))
+  sum(lowest < extreme_propensity & case_weights(fit$design) > 0)
+}
+
+row_maximum <- function(x) {
+  x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
+}
+
+zero_if_na <- function(values) {
+  replace(values, is.na(values), 0)
+}

@@ -1,0 +1,98 @@
+# The terms of a request's formulas: baseline, contrast and propensity model.
+
+request_terms <- function(request) {
+  others <- setdiff(names(request$data), c(reserved_columns(request), "", NA))
+  baseline <- expand_terms(request$formula[-2], others, "formula")
+  terms <- list(
+    baseline = baseline,
+    contrast = if (is.null(request$contrast)) {
+      rebuild_terms(baseline, offsets = FALSE)
+    } else {
+      expand_terms(request$contrast, others, "contrast")
+    }
+  )
+  if (inherits(request$propensity$value, "formula")) {
+    model <- check_formula(request$propensity$value, "propensity", sides = 1)
+    terms$propensity <- expand_terms(model, others, "propensity")
+  }
+  for (part in names(terms)) {
+    check_terms(terms[[part]], part, request)
+  }
+  terms
+}
+
+# The terms of a one-sided formula in which `.` stands for `columns`.
+expand_terms <- function(formula, columns, name) {
+  if ("." %in% all.vars(formula)) {
+    dot <- call("(", sum_of(lapply(columns, as.name)))
+    formula[[2]] <- do.call(substitute, list(formula[[2]], list(. = dot)))
+  }
+  terms <- explain_errors(
+    stats::terms(stats::formula(formula)), "`", name, "` is not a valid formula"
+  )
+  # A variable removed by `- x` should neither lose rows nor be needed later.
+  used <- sum(rowSums(as.matrix(attr(terms, "factors"))) > 0)
+  if (used + length(attr(terms, "offset")) < length(term_variables(terms))) {
+    terms <- rebuild_terms(terms, offsets = TRUE)
+  }
+  terms
+}
+
+rebuild_terms <- function(terms, offsets) {
+  if (!offsets && is.null(attr(terms, "offset"))) {
+    return(terms)
+  }
+  parts <- c(
+    if (attr(terms, "intercept") == 0) list(0),
+    lapply(attr(terms, "term.labels"), str2lang),
+    if (offsets) term_variables(terms)[attr(terms, "offset")]
+  )
+  stats::terms(formula_of(sum_of(parts), environment(terms)))
+}
+
+sum_of <- function(expressions) {
+  if (length(expressions) == 0) {
+    return(1)
+  }
+  Reduce(function(sum, term) call("+", sum, term), expressions)
+}
+
+formula_of <- function(right, env) {
+  structure(call("~", right), class = "formula", .Environment = env)
+}
+
+term_variables <- function(terms) {
+  as.list(attr(terms, "variables"))[-1]
+}
+
+# The name of a variable's column in a model frame.
+variable_name <- function(variable) {
+  if (is.name(variable)) as.character(variable) else deparse1(variable)
+}
+
+check_terms <- function(terms, part, request) {
+  variables <- all.vars(terms)
+  treatment <- intersect(variables, free_names(request$treatment$source))
+  if (length(treatment) > 0) {
+    abort(
+      "The treatment ", list_names(treatment), " appears in the ", part,
+      " formula. Take it out: it enters the model through the argument ",
+      "`treatment`, and its interactions through `contrast`."
+    )
+  }
+  outcome <- request$formula[[2]]
+  if (is.name(outcome) && as.character(outcome) %in% variables) {
+    abort(
+      "The outcome `", as.character(outcome), "` also appears in the ", part,
+      " formula. Take it out: only what is known before treatment may enter."
+    )
+  }
+  if (part != "baseline") {
+    if (!is.null(attr(terms, "offset"))) {
+      abort("The ", part, " formula cannot have an offset.")
+    }
+    if (length(labels(terms)) + attr(terms, "intercept") == 0) {
+      abort("The ", part, " formula has no terms. For a constant, use ~ 1.")
+    }
+  }
+}

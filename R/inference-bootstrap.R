@@ -1,0 +1,122 @@
+# The bootstrap: running it, and accounting for the resamples that fail.
+
+most_draw_cells <- 1e8
+
+# What went wrong in a resample, by the kind of Rust's error.
+failure_reasons <- c(
+  inestimable = paste(
+    "could not estimate a contrast coefficient, as when a rare category or",
+    "arm is not drawn; resample = \"exponential\" keeps every patient"
+  ),
+  scale_collapsed = paste(
+    "had a Huber scale of zero; fix the threshold with loss_huber(alpha = ),",
+    "or try resample = \"exponential\""
+  ),
+  not_converged = "did not converge; raise `maxit` in rrITR_control()"
+)
+
+# `plan` has the `count`, `resample` and `seed`. The result adds the `draws`,
+# NA where a resample failed, and a count of the `failures` by kind.
+bootstrap <- function(fit, plan) {
+  width <- length(fit$coefficients)
+  if (plan$count * width > most_draw_cells) {
+    abort(
+      big_number(plan$count), " resamples of ", big_number(width),
+      " coefficients exceed the limit of ", big_number(most_draw_cells),
+      " values. Lower `R`."
+    )
+  }
+  batches <- spread_replicates(
+    plan$count, resample_runner(fit, plan),
+    cost = plan$count * length(fit$residuals) * width
+  )
+  draws <- do.call(rbind, lapply(batches, `[[`, "values"))
+  draws[is.nan(draws)] <- NA
+  failure <- unlist(lapply(batches, `[[`, "failure"))
+  inference <- c(plan, list(
+    se = "bootstrap", draws = draws, failed = nzchar(failure),
+    failures = c(table(failure[nzchar(failure)]))
+  ))
+  check_draws(inference, fit)
+  inference
+}
+
+# A function of a range of replicates that a worker can run. It takes the fit
+# along, but not the data frame behind it.
+resample_runner <- function(fit, plan) {
+  fit[c("request", "call")] <- NULL
+  fit$design$terms <- NULL
+  force(plan)
+  function(first, count) {
+    plan[c("first", "count")] <- list(first, count)
+    core_watched(
+      function(watch) draw_resamples(fit, plan, watch),
+      steps = count, label = "Resampling"
+    )
+  }
+}
+
+# The .Call() that refits an estimator on each resample of `plan`.
+draw_resamples <- function(fit, plan, watch) {
+  UseMethod("draw_resamples")
+}
+
+#' @export
+draw_resamples.rrITR <- function(fit, plan, watch) {
+  .Call(
+    wrap__bootstrap_fit, core_data(fit$design), fit$method, fit$loss,
+    fit$control, plan, watch
+  )
+}
+
+check_draws <- function(inference, fit) {
+  succeeded <- sum(!inference$failed)
+  if (succeeded < min(10, max(2, inference$count / 2))) {
+    abort("Too few resamples succeeded. ", describe_failures(inference))
+  }
+  if (succeeded < inference$count) {
+    warn(describe_failures(inference))
+  }
+  warn_tied_draws(fit, inference)
+}
+
+warn_tied_draws <- function(fit, inference) {
+  UseMethod("warn_tied_draws")
+}
+
+#' @export
+warn_tied_draws.rrITR <- function(fit, inference) {
+  estimate <- coef(fit)
+  draws <- t(usable_draws(inference, seq_along(estimate)))
+  repeated <- rowMeans(abs(draws - estimate) <= 1e-9 * abs(estimate))
+  stuck <- which(repeated > 0.9 & ncol(draws) >= 10)
+  if (length(stuck) > 0) {
+    warn(
+      "Over 90% of resamples repeat the estimate of ",
+      list_names(names(estimate)[stuck]), ", as happens when outcomes are ",
+      "heavily tied. Do not rely on these standard errors; a smooth loss such ",
+      "as loss_huber(alpha = ) suits such outcomes better."
+    )
+  }
+}
+
+describe_failures <- function(inference) {
+  failures <- inference$failures
+  if (length(failures) == 0) {
+    return(NULL)
+  }
+  reasons <- failure_reasons[names(failures)]
+  reasons[is.na(reasons)] <- "could not be fitted"
+  paste0(
+    sum(failures), " of ", inference$count, " resamples failed and were left ",
+    "out: ", paste(failures, reasons, collapse = ". "), "."
+  )
+}
+
+# The draws of the coefficients at `index`. A resample may lose a baseline
+# coefficient and still count for the contrast.
+usable_draws <- function(inference, index) {
+  draws <- inference$draws[!inference$failed, index, drop = FALSE]
+  estimated <- colSums(!is.na(draws)) > 0
+  draws[rowSums(is.na(draws[, estimated, drop = FALSE])) == 0, , drop = FALSE]
+}

@@ -1,0 +1,103 @@
+#' Parts of a fit
+#'
+#' The extractors that R's models share.
+#'
+#' @param object,x,formula A fit from [rrITR()] or one of its relatives.
+#' @param part Which coefficients. With more than two arms the contrast's are
+#'   named `arm:term`. In `"all"`, the contrast comes first and the baseline's
+#'   names start with `baseline:`.
+#' @param complete Whether to keep the `NA` coefficients of aliased columns.
+#' @param ... Not used.
+#' @return `coef()`, `fitted()` and `residuals()` give named vectors; the last
+#'   two are padded with `NA` under [na.exclude()]. `nobs()` counts the rows of
+#'   positive weight. `formula()` gives the outcome and the baseline, with `.`
+#'   written out. `model.frame()` gives the variables of all the formulas.
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' coef(fit)
+#' coef(fit, "baseline")
+#' summary(residuals(fit))
+#' @name rrITR-methods
+NULL
+
+#' @rdname rrITR-methods
+#' @export
+coef.rrITR <- function(object, part = c("contrast", "baseline", "all"),
+                       complete = TRUE, ...) {
+  check_no_dots(...)
+  check_fit(object)
+  part <- check_choice(part)
+  coefficients <- as.matrix(object$coefficients)
+  coefficients <- coefficients[part_index(object, part), , drop = FALSE]
+  if (part == "baseline") {
+    rownames(coefficients) <- sub("^baseline:", "", rownames(coefficients))
+  }
+  if (!check_flag(complete)) {
+    coefficients <- coefficients[!is.na(coefficients[, 1]), , drop = FALSE]
+  }
+  if (is.matrix(object$coefficients)) {
+    return(coefficients)
+  }
+  stats::setNames(c(coefficients), rownames(coefficients))
+}
+
+#' @rdname rrITR-methods
+#' @export
+fitted.rrITR <- function(object, ...) {
+  by_patient(object$design$outcome - object$residuals, object$design)
+}
+
+#' @rdname rrITR-methods
+#' @export
+residuals.rrITR <- function(object, ...) {
+  by_patient(object$residuals, object$design)
+}
+
+#' @rdname rrITR-methods
+#' @export
+nobs.rrITR <- function(object, ...) {
+  sum(case_weights(object$design) > 0)
+}
+
+#' @rdname rrITR-methods
+#' @export
+weights.rrITR <- function(object, ...) {
+  if (!is.null(object$design$weights)) {
+    stats::napredict(object$na.action, object$design$weights)
+  }
+}
+
+#' @rdname rrITR-methods
+#' @export
+formula.rrITR <- function(x, ...) {
+  formula <- stats::formula(x$request$formula)
+  formula[[3]] <- without_parentheses(x$design$terms$baseline[[2]])
+  formula
+}
+
+without_parentheses <- function(expr) {
+  if (is.call(expr) && identical(expr[[1]], as.name("("))) expr[[2]] else expr
+}
+
+#' @rdname rrITR-methods
+#' @export
+model.frame.rrITR <- function(formula, ...) {
+  request <- formula$request
+  frame <- request_frame(request, formula$design$terms)
+  frame[["(row)"]] <- NULL
+  source <- request$treatment$source
+  if (is.name(source)) {
+    names(frame)[names(frame) == "(treatment)"] <- as.character(source)
+  }
+  droplevels(frame)
+}
+
+# Names values by their rows, and restores the rows that na.exclude() set aside.
+by_patient <- function(values, design) {
+  if (is.matrix(values)) {
+    rownames(values) <- design$row_names
+  } else {
+    names(values) <- design$row_names
+  }
+  stats::napredict(design$na.action, values)
+}

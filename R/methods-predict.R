@@ -1,0 +1,125 @@
+#' Recommend a treatment
+#'
+#' The best arm for each patient, the contrast behind that choice, or the
+#' fitted outcome.
+#'
+#' @param object A fit from [rrITR()] or one of its relatives.
+#' @param newdata A data frame; by default the patients of the fit. Columns are
+#'   matched by name, and a row with `NA` gets `NA`.
+#' @param type
+#'   * `"treatment"`: the best arm, in the coding of the data. A tie goes to
+#'     the reference.
+#'   * `"contrast"`: the outcome under each other arm minus that under the
+#'     reference. Like `"treatment"`, it needs only the contrast's variables.
+#'   * `"outcome"`: the fitted outcome under the arm in the treatment column.
+#' @param interval `"confidence"` (or `TRUE`) adds pointwise intervals to the
+#'   contrast.
+#' @param level The confidence level.
+#' @param ... `se`, `R`, `resample` and `seed` for the intervals, as in
+#'   [summary.rrITR()].
+#' @return A vector with a value for each patient. With more than two arms the
+#'   contrast is a matrix with a column for each arm but the reference. With
+#'   intervals it has the columns `fit`, `lwr` and `upr`, as `arm:fit` and so on
+#'   for more than two arms.
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
+#' patients <- data.frame(x1 = c(-1, 1), x2 = 0, x3 = 0)
+#' predict(fit, patients)
+#' predict(fit, patients, type = "contrast", interval = "confidence")
+#' @export
+predict.rrITR <- function(object, newdata = NULL,
+                          type = c("treatment", "contrast", "outcome"),
+                          interval = c("none", "confidence"), level = 0.95,
+                          ...) {
+  check_fit(object)
+  if (is.logical(interval)) {
+    interval <- if (check_flag(interval)) "confidence" else "none"
+  }
+  interval <- check_choice(interval) != "none"
+  type <- if (interval && missing(type)) "contrast" else check_choice(type)
+  if (interval && type != "contrast") {
+    abort("Intervals are given for type = \"contrast\" only.")
+  }
+  design <- object$design
+  if (!is.null(newdata)) {
+    parts <- if (type == "outcome") "fitted" else "contrast"
+    design <- design_for(object, newdata, parts)
+  }
+  if (interval) {
+    inference <- infer(object, ...)
+    bounds <- contrast_intervals(object, design, inference, check_level(level))
+    return(by_patient(bounds, design))
+  }
+  check_no_dots(...)
+  if (type == "treatment") {
+    return(stats::napredict(
+      design$na.action, design$arms[best_arm(object, design)]
+    ))
+  }
+  values <- switch(type,
+    contrast = contrast_values(object, design),
+    outcome = under_arm(outcome_values(object, design), design$arm)
+  )
+  by_patient(if (NCOL(values) == 1) c(values) else values, design)
+}
+
+# The contrast's coefficients, with a column for each arm but the reference.
+contrast_coefficients <- function(fit) {
+  matrix(
+    zero_if_na(coef(fit)), ncol(fit$design$contrast),
+    dimnames = list(colnames(fit$design$contrast), arm_labels(fit$design)[-1])
+  )
+}
+
+contrast_values <- function(fit, design = fit$design) {
+  design$contrast %*% contrast_coefficients(fit)
+}
+
+# Each patient's contrasts, signed so that more is better, with a first column
+# of zeros for the reference.
+benefit_values <- function(fit, design = fit$design) {
+  contrast <- contrast_values(fit, design)
+  cbind(double(nrow(contrast)), if (design$maximize) contrast else -contrast)
+}
+
+# The position of the best arm. Arms that differ by no more than rounding error
+# are tied, and the first of them wins.
+best_arm <- function(fit, design = fit$design) {
+  benefit <- benefit_values(fit, design)
+  size <- abs(design$contrast) %*% abs(contrast_coefficients(fit))
+  max.col(benefit >= row_maximum(benefit) - 1e-14 * rowSums(size), "first")
+}
+
+# The fitted outcome under each arm, reference first.
+outcome_values <- function(fit, design = fit$design) {
+  contrast <- contrast_values(fit, design)
+  contrast <- cbind(double(nrow(contrast)), contrast)
+  reference <- baseline_values(fit, design) + (design$offset %||% 0)
+  if (centres_treatment(fit)) {
+    reference <- reference - rowSums(propensity_matrix(fit, design) * contrast)
+  }
+  reference + contrast
+}
+
+# Whether the fitted outcome has A - pi(X) in it, rather than A.
+centres_treatment <- function(fit) {
+  !isTRUE(fit$method %in% c("q_learning", "a_learning"))
+}
+
+under_arm <- function(values, arm) {
+  values[cbind(seq_along(arm), arm)]
+}
+
+contrast_intervals <- function(fit, design, inference, level) {
+  estimates <- contrast_values(fit, design)
+  root <- zero_if_na(covariance_root(inference, part_index(fit, "contrast")))
+  width <- ncol(design$contrast)
+  bounds <- lapply(seq_len(ncol(estimates)), function(arm) {
+    part <- compress_root(root[, (arm - 1) * width + 1:width, drop = FALSE])
+    se <- sqrt(rowSums(tcrossprod(design$contrast, part)^2))
+    cbind(estimates[, arm], normal_interval(estimates[, arm], se, level))
+  })
+  bounds <- do.call(cbind, bounds)
+  colnames(bounds) <- by_arm_names(c("fit", "lwr", "upr"), design)
+  bounds
+}

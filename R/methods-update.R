@@ -1,0 +1,110 @@
+#' Refit with other arguments
+#'
+#' Repeats a fit with some arguments changed. The others keep the values that
+#' they had, so the original data frame and variables need not still exist.
+#'
+#' @param object A fit from [rrITR()] or one of its relatives.
+#' @param formula. A change to the formula, as in [update.formula()].
+#' @param ... Arguments to change, by name. `NULL` restores a default. In a new
+#'   `contrast`, `.` stands for the old one. A new `loss` drops the parameters
+#'   that it does not share with the old one.
+#' @param evaluate `FALSE` returns the new call instead of the new fit.
+#' @return The new fit.
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' update(fit, contrast = ~ . - x3, loss = "pinball", tau = 0.25)
+#' @export
+update.rrITR <- function(object, formula., ..., evaluate = TRUE) {
+  check_fit(object)
+  caller <- parent.frame()
+  changes <- eval(substitute(alist(...)))
+  if (!all(nzchar(names(changes) %||% character(length(changes))))) {
+    abort("The arguments to change must be named, as in loss = \"pinball\".")
+  }
+  if (!missing(formula.)) {
+    changes$formula <- stats::update.formula(formula(object), formula.)
+  }
+  value_of <- function(name) ...elt(match(name, names(changes)))
+  if (!is.null(changes[["contrast"]])) {
+    changes$contrast <- update_contrast(object, value_of("contrast"))
+  }
+  if (!is.null(changes[["loss"]])) {
+    changes <- drop_parameters(changes, object$call, value_of("loss"))
+  }
+  shown <- change_call(object$call, changes)
+  if (!evaluate) {
+    return(shown)
+  }
+
+  kept <- kept_arguments(object, changes)
+  call <- change_call(shown, kept[intersect(names(kept), names(shown))])
+  call[[1]] <- estimator_of(object)
+  fit <- eval(call, caller)
+  fit$call <- shown
+  fit
+}
+
+# Sets the arguments in `changes`; those set to NULL leave the call.
+change_call <- function(call, changes) {
+  arguments <- as.list(call)[-1]
+  for (name in names(changes)) {
+    arguments[[name]] <- changes[[name]]
+  }
+  as.call(c(call[[1]], arguments))
+}
+
+update_contrast <- function(fit, contrast) {
+  contrast <- check_formula(contrast, "contrast", sides = 1)
+  if (!"." %in% all.vars(contrast)) {
+    return(contrast)
+  }
+  stats::update.formula(stats::formula(fit$design$terms$contrast), contrast)
+}
+
+# Marks for removal the parameters in `call` that the new `loss` does not take.
+drop_parameters <- function(changes, call, loss) {
+  parameters <- unlist(lapply(names(loss_constructors), loss_parameter_names))
+  shared <- if (is.character(loss)) loss_parameter_names(as_loss(loss)$name)
+  stale <- setdiff(intersect(names(call), parameters), c(shared, names(changes)))
+  changes[stale] <- list(NULL)
+  changes
+}
+
+# The values of the arguments that do not change.
+kept_arguments <- function(fit, changes) {
+  kept <- c(fit$request, estimator_settings(fit))
+  loss <- fit$loss
+  if (inherits(loss, "rrITR_loss")) {
+    parameters <- loss_parameter_names(loss$name)
+    kept[parameters] <- loss[parameters]
+    # A parameter given by name needs the loss to be given by name too.
+    named <- any(c(names(fit$call), names(changes)) %in% parameters)
+    kept$loss <- if (named) loss$name else loss
+  }
+  if (!"data" %in% names(changes)) {
+    for (name in names(Filter(\(x) inherits(x, "rrITR_variable"), kept))) {
+      kept[[name]]$settled <- TRUE
+    }
+  }
+  kept[setdiff(names(kept), names(changes))]
+}
+
+# The function that made a fit, and the values of its own arguments.
+estimator_of <- function(fit) {
+  UseMethod("estimator_of")
+}
+
+#' @export
+estimator_of.rrITR <- function(fit) {
+  switch(fit$method,
+    robust = rrITR,
+    q_learning = q_learning,
+    a_learning = a_learning
+  )
+}
+
+estimator_settings <- function(fit) {
+  fit[intersect(names(fit), setdiff(names(formals(estimator_of(fit))), c(
+    "loss", "propensity", "na.action"
+  )))]
+}

@@ -1,0 +1,120 @@
+# Pointwise and simultaneous bands for the quantile process.
+
+#' @rdname rrITR_process
+#' @export
+summary.rrITR_process <- function(object, ..., level = 0.95, tau = NULL) {
+  if (!is.null(tau)) {
+    return(summary(fit_at(object, tau), ...))
+  }
+  level <- check_level(level)
+  fits <- process_fits(object)
+  inferences <- infer_jointly(fits, ...)
+  estimate <- coef(object)
+  index <- part_index(object, "contrast")
+  se <- do.call(cbind, lapply(inferences, standard_errors, index))
+  critical <- band_multipliers(inferences, estimate, se, level)
+
+  pointwise <- normal_interval(c(estimate), c(se), level)
+  bands <- data.frame(
+    term = rownames(estimate), tau = object$loss$tau[col(estimate)],
+    estimate = c(estimate), se = c(se),
+    lower = pointwise[, 1], upper = pointwise[, 2],
+    band_lower = c(estimate - critical * se),
+    band_upper = c(estimate + critical * se)
+  )
+  bands <- bands[order(row(estimate)), ]
+  row.names(bands) <- NULL
+  notes <- lapply(inferences, describe_inference, object$design)
+  structure(
+    list(
+      call = object$call,
+      heading = describe_fit(object),
+      coefficients = Map(coefficient_table, lapply(fits, coef), split(se, col(se))),
+      bands = bands,
+      level = level,
+      shares = do.call(cbind, lapply(fits, recommended_shares)),
+      notes = c(unique(unlist(notes)), describe_status(object))
+    ),
+    class = "summary.rrITR_process"
+  )
+}
+
+# The same seed gives every quantile the same resamples, and each distinct
+# warning is given once.
+infer_jointly <- function(fits, ..., seed = 1) {
+  seed <- resolve_seed(seed)
+  seen <- NULL
+  withCallingHandlers(
+    lapply(fits, function(fit) c(infer(fit, ..., seed = seed), seed = seed)),
+    rrITR_warning = function(warning) {
+      if (conditionMessage(warning) %in% seen) invokeRestart("muffleWarning")
+      seen <<- c(seen, conditionMessage(warning))
+    }
+  )
+}
+
+# For each coefficient, the `level` quantile of its largest standardised
+# deviation over the quantiles.
+band_multipliers <- function(inferences, estimate, se, level) {
+  multiplier <- function(term) {
+    if (is.na(estimate[term, 1])) {
+      return(NA_real_)
+    }
+    deviations <- path_deviations(inferences, term, estimate[term, ])
+    standardised <- sweep(abs(deviations), 2, pmax(se[term, ], 1e-300), "/")
+    stats::quantile(row_maximum(standardised), level, na.rm = TRUE)
+  }
+  critical <- vapply(seq_len(nrow(estimate)), multiplier, numeric(1))
+  # A band is never narrower than the pointwise intervals.
+  pmax(critical, stats::qnorm((1 + level) / 2))
+}
+
+# Draws of one coefficient's error, with a column for each quantile.
+path_deviations <- function(inferences, term, estimate) {
+  path <- function(part) {
+    do.call(cbind, lapply(inferences, function(x) x[[part]][, term]))
+  }
+  if (inferences[[1]]$se == "bootstrap") {
+    return(sweep(path("draws"), 2, estimate))
+  }
+  # The sandwich gives a normal law, which is sampled by a Latin hypercube.
+  root <- compress_root(path("influence"))
+  count <- 20000
+  scores <- stats::qnorm(stats::ppoints(count))
+  shuffle <- function(j) scores[random_order(count, inferences[[1]]$seed + j)]
+  vapply(seq_len(nrow(root)), shuffle, scores) %*% root
+}
+
+#' @export
+print.summary.rrITR_process <- function(x, digits = 4, ...) {
+  write_paragraphs(x$heading)
+  cat(
+    "\nContrast, with ", 100 * x$level, "% pointwise intervals and ",
+    "simultaneous bands:\n",
+    sep = ""
+  )
+  print(x$bands, digits = digits, row.names = FALSE)
+  cat("\nShare recommended each arm:\n")
+  print(round(x$shares, 3))
+  cat("\n")
+  write_paragraphs(x$notes)
+  invisible(x)
+}
+
+#' @rdname rrITR_process
+#' @export
+confint.rrITR_process <- function(object, parm, level = 0.95,
+                                  band = c("pointwise", "simultaneous"), ...,
+                                  tau = NULL) {
+  parm <- if (!missing(parm)) parm
+  if (!is.null(tau)) {
+    return(confint(fit_at(object, tau), parm, level, ...))
+  }
+  prefix <- if (check_choice(band) == "simultaneous") "band_"
+  terms <- rownames(coef(object))
+  terms <- terms[choose_terms(parm, terms)]
+  bands <- summary(object, ..., level = level)$bands
+  columns <- c("term", "tau", "estimate", paste0(prefix, c("lower", "upper")))
+  bands <- bands[bands$term %in% terms, columns]
+  stats::setNames(bands, sub("band_", "", columns))
+}

@@ -1,0 +1,152 @@
+# The quantile process: one design fitted at several values of `tau`.
+
+#' The quantile process
+#'
+#' Several values of `tau` in [rrITR()] fit a rule at each quantile. If the
+#' errors are independent of treatment given the covariates, the contrast is the
+#' same at all of them. Where it is not, treatment changes the shape of the
+#' outcome's distribution, and the best arm depends on the quantile that
+#' matters.
+#'
+#' All quantiles share the same resamples. The simultaneous band of a
+#' coefficient covers its whole path over `tau` with probability `level`: its
+#' half-width is a quantile of the largest standardised deviation along the
+#' path.
+#'
+#' @param object,fit,x A fit with several values of `tau`.
+#' @param tau One of the fitted values, to get the result that a single fit at
+#'   that quantile would give.
+#' @param parm The names or positions of the coefficients; by default all.
+#' @param level The confidence level of the bands.
+#' @param band Whether to give pointwise or simultaneous intervals.
+#' @param ... Passed to the method for a single fit; for `summary()` and
+#'   `confint()` these are `se`, `R`, `resample` and `seed`.
+#' @return `coef()`, `fitted()` and `residuals()` give a matrix with a column
+#'   for each `tau`. `predict()` gives a data frame of arms, a matrix of numbers
+#'   or else a list, likewise; `vcov()` gives a list; `itr_value()` gains a
+#'   column `tau`.
+#'
+#'   `summary()` has `bands`, a data frame of `term`, `tau`, `estimate`, `se`,
+#'   the pointwise `lower` and `upper`, and `band_lower` and `band_upper` for
+#'   the simultaneous band; `coef()` of it is a list of the usual tables.
+#'   `confint()` gives `term`, `tau`, `estimate`, `lower` and `upper`.
+#' @examples
+#' trial <- simulate_trial(400, model = "interactive", seed = 1)
+#' fit <- rrITR(y ~ x1 + x2, trial, loss = "pinball", tau = c(0.25, 0.5, 0.75))
+#' coef(fit)
+#' summary(fit, R = 200)
+#' @name rrITR_process
+NULL
+
+new_process <- function(solutions, scores, design, settings) {
+  process <- new_fit(solutions[[1]], scores, design, settings, "rrITR_process")
+  combined <- combine_solutions(solutions, design, settings$loss)
+  process[names(combined)] <- combined
+  process
+}
+
+# Solutions side by side, with a column or an element for each `tau`.
+combine_solutions <- function(solutions, design, loss) {
+  solutions <- lapply(solutions, label_solution, design)
+  if (length(solutions) == 1) {
+    return(solutions[[1]])
+  }
+  names(solutions) <- tau_labels(loss$tau)
+  fields <- stats::setNames(nm = names(solutions[[1]]))
+  lapply(fields, function(field) {
+    values <- lapply(solutions, `[[`, field)
+    by_row <- field %in% c("coefficients", "residuals")
+    if (by_row) do.call(cbind, values) else unlist(values)
+  })
+}
+
+tau_labels <- function(tau) {
+  paste0("tau=", tau)
+}
+
+# The single fit at the `index`-th quantile.
+process_fit <- function(process, index) {
+  fit <- process
+  class(fit) <- "rrITR"
+  fit$loss <- split_loss(process$loss)[[index]]
+  fit$coefficients <- stats::setNames(
+    process$coefficients[, index], rownames(process$coefficients)
+  )
+  fit$residuals <- process$residuals[, index]
+  scalars <- c(
+    "objective", "status", "iterations", "unique", "scale", "threshold",
+    "converged"
+  )
+  fit[scalars] <- lapply(process[scalars], `[[`, index)
+  fit
+}
+
+process_fits <- function(process) {
+  tau <- process$loss$tau
+  stats::setNames(
+    lapply(seq_along(tau), process_fit, process = process), tau_labels(tau)
+  )
+}
+
+fit_at <- function(process, tau) {
+  fitted <- process$loss$tau
+  tau <- check_number(
+    tau, paste("one of the fitted values", list_values(fitted, "or")),
+    function(x) any(abs(x - fitted) < 1e-9)
+  )
+  process_fit(process, which.min(abs(tau - fitted)))
+}
+
+# Applies `method` to the fit at `tau`, or to all and then `combine`s them.
+over_quantiles <- function(process, tau, combine, method, ...) {
+  if (!is.null(tau)) {
+    return(method(fit_at(process, tau), ...))
+  }
+  combine(lapply(process_fits(process), method, ...))
+}
+
+#' @export
+print.rrITR_process <- function(x, digits = 4, ...) {
+  write_paragraphs(describe_fit(x))
+  cat("\nContrast:\n")
+  print(coef(x), digits = digits)
+  write_paragraphs(describe_status(x))
+  invisible(x)
+}
+
+#' @rdname rrITR_process
+#' @export
+predict.rrITR_process <- function(object, ..., tau = NULL) {
+  combine <- function(values) {
+    if (is.matrix(values[[1]])) {
+      values
+    } else if (is.null(names(values[[1]]))) {
+      data.frame(values, check.names = FALSE)
+    } else {
+      do.call(cbind, values)
+    }
+  }
+  over_quantiles(object, tau, combine, predict, ...)
+}
+
+#' @rdname rrITR_process
+#' @export
+vcov.rrITR_process <- function(object, ..., tau = NULL) {
+  over_quantiles(object, tau, identity, vcov, ...)
+}
+
+#' @rdname rrITR_process
+#' @export
+itr_value.rrITR_process <- function(fit, newdata = NULL,
+                                    estimator = c("ipw", "aipw"), folds = NULL,
+                                    level = 0.95, seed = 1, ..., tau = NULL) {
+  combine <- function(tables) {
+    table <- do.call(rbind, unname(tables))
+    table$tau <- rep(fit$loss$tau, each = nrow(tables[[1]]))
+    table
+  }
+  over_quantiles(
+    fit, tau, combine, itr_value, newdata, estimator, folds, level,
+    resolve_seed(seed), ...
+  )
+}

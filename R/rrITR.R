@@ -1,0 +1,136 @@
+#' Fit a robust individualized treatment rule
+#'
+#' Estimates how the effect of treatment, the *contrast*, depends on a
+#' patient's covariates, with a loss that withstands skewed and heavy-tailed
+#' outcomes. The rule gives each patient the arm with the best contrast.
+#'
+#' With two arms, treatment \eqn{A} and propensity \eqn{\pi(X)}, the fit
+#' minimises
+#' \deqn{\sum_i M[Y_i - X_i'\gamma - \{A_i - \pi(X_i)\} X_i'\beta]}{
+#' sum M[Y - X'gamma - (A - pi(X)) X'beta]}
+#' for a [loss] \eqn{M}. With more arms, each has its own \eqn{\beta} against
+#' the reference. The baseline \eqn{X'\gamma} may be wrong: \eqn{\beta} is
+#' consistent if the contrast and the propensity are right and the errors are
+#' independent of treatment given the covariates, which [kci_test()] checks.
+#'
+#' A column that is constant or a combination of earlier ones gets the
+#' coefficient `NA`, as in [lm()]; baseline columns count as the earlier ones.
+#'
+#' @param formula `outcome ~ baseline`, as in [lm()]. A `.` stands for all
+#'   other columns but those used as treatment, propensity, weights or cluster.
+#' @param data A data frame. It may also come first, as from a pipe.
+#' @param contrast A one-sided formula of the covariates that may change the
+#'   effect of treatment. By default, the baseline's terms.
+#' @param loss `"huber"`, `"pinball"` (or `"quantile"`), `"epsilon"` or
+#'   `"squared"`, or a [loss] object.
+#' @param treatment The column of arms, bare or quoted: numeric, logical, text
+#'   or a factor.
+#' @param propensity The probability of treatment:
+#'   * `NULL` for the arms' observed shares, as in a trial;
+#'   * a number, a vector or a column: the probability of the arm that is not
+#'     the reference;
+#'   * a vector or a matrix named by arm, for any number of arms;
+#'   * a one-sided formula, for a logistic or multinomial regression.
+#' @param weights Case weights: a column or a vector. For the estimates, whole
+#'   numbers act as repeated rows. Standard errors do not depend on their scale.
+#' @param cluster A column or a vector. Inference treats each cluster as one
+#'   independent unit.
+#' @param subset,na.action Which rows to use, as in [lm()].
+#' @param reference The arm that the others are compared with. By default the
+#'   first level of a factor, or else the lowest value.
+#' @param maximize `FALSE` if a smaller outcome is better. The rule flips; the
+#'   coefficients do not.
+#' @param control Solver settings from [rrITR_control()].
+#' @param ... Parameters of a loss given by name, such as `tau = 0.25`.
+#'
+#' @return A list of class `rrITR`, for [predict()][predict.rrITR],
+#'   [summary()][summary.rrITR], [itr_value()], [kci_test()],
+#'   [plot()][plot.rrITR] and [the usual extractors][rrITR-methods]. Several
+#'   values of `tau` give a [quantile process][rrITR_process]. Elements of use:
+#'   \item{objective}{The weighted sum of the loss.}
+#'   \item{scale, threshold}{The robust residual scale, if the loss estimated
+#'     one, and Huber's threshold or epsilon in units of the outcome.}
+#'   \item{status, converged, iterations}{How the solver ended: `"converged"`,
+#'     `"not_converged"` or `"scale_collapsed"`.}
+#'   \item{unique}{`FALSE` if other coefficients have the same loss.}
+#'   \item{propensity}{Its `values` for each arm but the reference, and a
+#'     model's `coefficients`.}
+#' @inherit rrITR-package references
+#' @examples
+#' trial <- simulate_trial(400, error = "cauchy", seed = 1)
+#' fit <- rrITR(y ~ x1 + x2 + x3, trial, loss = "huber")
+#' summary(fit)
+#' predict(fit, data.frame(x1 = c(-1, 1), x2 = 0, x3 = 0))
+#'
+#' # Three arms of a real trial, and the median outcome.
+#' if (requireNamespace("MASS", quietly = TRUE)) {
+#'   MASS::anorexia |>
+#'     rrITR(Postwt ~ Prewt, treatment = Treat, reference = "Cont",
+#'           loss = "pinball")
+#' }
+#' @export
+rrITR <- function(formula, data, contrast = NULL, loss = "huber",
+                  treatment = "treatment", propensity = NULL, weights, cluster,
+                  subset, na.action, reference = NULL, maximize = TRUE,
+                  control = rrITR_control(), ...) {
+  loss <- as_loss(loss, ...)
+  estimate("robust", loss, match.call(), environment(), parent.frame())
+}
+
+#' Q-learning and A-learning
+#'
+#' The two classical estimators with which the paper compares its own. They
+#' take the arguments of [rrITR()], and their fits have the same methods.
+#'
+#' `q_learning()` regresses the outcome on the baseline and on treatment times
+#' the contrast's terms. It needs a correct baseline unless the propensity is
+#' constant, and uses the propensity only in [itr_value()] and [kci_test()].
+#'
+#' `a_learning()` solves
+#' \deqn{\sum_i \{A_i - \pi(X_i)\} X_i (Y_i - X_i'\gamma - A_i X_i'\beta) = 0}{
+#' sum (A - pi(X)) X (Y - X'gamma - A X'beta) = 0}
+#' together with the least-squares equations for \eqn{\gamma}. It is doubly
+#' robust: consistent if either the baseline or the propensity is right.
+#'
+#' In both, the baseline is the expected outcome under the reference arm.
+#' Neither withstands heavy tails with its squared loss.
+#'
+#' @inheritParams rrITR
+#' @param loss Q-learning takes any [loss]. A-learning is defined for
+#'   `"squared"` only.
+#' @return A fit of class `rrITR`; see [rrITR()].
+#' @examples
+#' trial <- simulate_trial(400, propensity = "logistic", seed = 1)
+#' coef(q_learning(y ~ x1 + x2 + x3, trial))
+#' coef(a_learning(y ~ x1 + x2 + x3, trial, propensity = propensity))
+#' @export
+q_learning <- function(formula, data, contrast = NULL, loss = "squared",
+                       treatment = "treatment", propensity = NULL, weights,
+                       cluster, subset, na.action, reference = NULL,
+                       maximize = TRUE, control = rrITR_control(), ...) {
+  loss <- as_loss(loss, ...)
+  estimate("q_learning", loss, match.call(), environment(), parent.frame())
+}
+
+#' @rdname q_learning
+#' @export
+a_learning <- function(formula, data, contrast = NULL, loss = "squared",
+                       treatment = "treatment", propensity = NULL, weights,
+                       cluster, subset, na.action, reference = NULL,
+                       maximize = TRUE, control = rrITR_control(), ...) {
+  loss <- as_loss(loss, ...)
+  if (loss$name != "squared") {
+    abort(
+      "A-learning is defined for squared loss only. For the `loss` \"",
+      loss$name, "\", use rrITR()."
+    )
+  }
+  estimate("a_learning", loss, match.call(), environment(), parent.frame())
+}
+
+estimate <- function(method, loss, call, frame, caller) {
+  request <- capture_request(frame, caller)
+  design <- prepare_design(request)
+  fit <- fit_design(design, method, loss, as_control(frame$control))
+  finish_fit(fit, request, tidy_call(call, frame))
+}
