@@ -34,7 +34,8 @@ list_values <- function(values, last = "and") {
 
 list_items <- function(items, last = "and", most = 8) {
   if (length(items) > most) {
-    items <- c(items[seq_len(most - 1)], paste(length(items) - most + 1, "more"))
+    rest <- paste(length(items) - most + 1, "more")
+    items <- c(items[seq_len(most - 1)], rest)
   }
   if (length(items) < 2) {
     return(toString(items))

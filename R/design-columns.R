@@ -22,7 +22,7 @@ take_rows <- function(column, rows) {
 # The outcome, or an offset, as a vector of numbers.
 as_outcome <- function(values, name) {
   if (NCOL(values) != 1) {
-    abort("The outcome `", name, "` must be one column, not ", NCOL(values), ".")
+    abort("The outcome `", name, "` must be a single column of numbers.")
   }
   if (is.character(values) || is.factor(values)) {
     text <- unique(as.character(values[!is.na(values)]))
@@ -92,7 +92,7 @@ check_length <- function(column, name, rows) {
 code_factor <- function(column, name) {
   if (is.logical(column)) {
     column <- factor(column, c(FALSE, TRUE))
-  } else if (!is.factor(column) || any(tabulate(column, nlevels(column)) == 0)) {
+  } else if (!is.factor(column) || !all(tabulate(column, nlevels(column)))) {
     column <- factor(column, exclude = NULL)
   }
   if (nlevels(column) > most_coefficients) {

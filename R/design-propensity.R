@@ -21,7 +21,7 @@ known_propensity <- function(propensity, arms, by_row) {
   if (is.data.frame(propensity)) {
     propensity <- as.matrix(propensity)
   }
-  if (!is.numeric(propensity)) {
+  if (!is.numeric(propensity) || length(propensity) == 0) {
     abort(
       "`propensity` must be NULL, probabilities or a one-sided formula, not ",
       describe_value(propensity), "."
@@ -30,6 +30,16 @@ known_propensity <- function(propensity, arms, by_row) {
   if (is.null(dim(propensity))) {
     propensity <- if (by_row) matrix(propensity) else t(propensity)
   }
+  check_probabilities(propensity)
+  labels <- as.character(arms)
+  unlabelled <- !any(colnames(propensity) %in% labels)
+  if (length(arms) == 2 && ncol(propensity) == 1 && unlabelled) {
+    return(unname(propensity))
+  }
+  unname(propensity_by_arm(propensity, labels)[, -1, drop = FALSE])
+}
+
+check_probabilities <- function(propensity) {
   if (anyNA(propensity) || min(propensity) <= 0 || max(propensity) >= 1) {
     outside <- propensity[is.na(propensity) | propensity <= 0 | propensity >= 1]
     abort(
@@ -38,12 +48,6 @@ known_propensity <- function(propensity, arms, by_row) {
       "arm says nothing about the contrast: leave such patients out."
     )
   }
-  labels <- as.character(arms)
-  unlabelled <- !any(colnames(propensity) %in% labels)
-  if (length(arms) == 2 && ncol(propensity) == 1 && unlabelled) {
-    return(unname(propensity))
-  }
-  unname(propensity_by_arm(propensity, labels)[, -1, drop = FALSE])
 }
 
 # Probabilities named by arm, completed and put in the order of `labels`.

@@ -53,7 +53,8 @@ solve_influence <- function(fit, derivatives) {
       propensity_term(fit, derivatives, weights, instruments, kept, whiten)
   }
   # A coefficient without curvature gets a huge error, not a singular matrix.
-  curvature <- weights * pmax(derivatives$curvature, 1e-9 * max(derivatives$curvature))
+  least <- 1e-9 * max(derivatives$curvature)
+  curvature <- weights * pmax(derivatives$curvature, least)
   jacobian <- crossprod(instruments * curvature, regressors %*% whiten)
   inverse <- whiten %*% explain_errors(
     solve(jacobian), "The sandwich cannot be computed; use se = \"bootstrap\""
@@ -105,7 +106,8 @@ propensity_term <- function(fit, derivatives, weights, instruments, kept,
     ))
   }
   misses <- (arm_indicators(design) - scores) * weights
-  by_arm_columns(covariates, misses) %*% solve(information, sensitivity, tol = 0)
+  effect <- solve(information, sensitivity, tol = 0)
+  by_arm_columns(covariates, misses) %*% effect
 }
 
 # The first and second derivatives of the loss at each residual. A kink's share

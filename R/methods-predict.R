@@ -32,10 +32,10 @@ predict.rrITR <- function(object, newdata = NULL,
                           interval = c("none", "confidence"), level = 0.95,
                           ...) {
   check_fit(object)
-  if (is.logical(interval)) {
-    interval <- if (check_flag(interval)) "confidence" else "none"
+  if (!is.logical(interval)) {
+    interval <- check_choice(interval) != "none"
   }
-  interval <- check_choice(interval) != "none"
+  check_flag(interval)
   type <- if (interval && missing(type)) "contrast" else check_choice(type)
   if (interval && type != "contrast") {
     abort("Intervals are given for type = \"contrast\" only.")
@@ -51,14 +51,17 @@ predict.rrITR <- function(object, newdata = NULL,
     return(by_patient(bounds, design))
   }
   check_no_dots(...)
+  predict_design(object, design, type)
+}
+
+predict_design <- function(fit, design, type) {
   if (type == "treatment") {
-    return(stats::napredict(
-      design$na.action, design$arms[best_arm(object, design)]
-    ))
+    best <- design$arms[best_arm(fit, design)]
+    return(stats::napredict(design$na.action, best))
   }
   values <- switch(type,
-    contrast = contrast_values(object, design),
-    outcome = under_arm(outcome_values(object, design), design$arm)
+    contrast = contrast_values(fit, design),
+    outcome = under_arm(outcome_values(fit, design), design$arm)
   )
   by_patient(if (NCOL(values) == 1) c(values) else values, design)
 }

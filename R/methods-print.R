@@ -34,15 +34,14 @@ describe_design <- function(fit) {
   used <- case_weights(design) > 0
   counts <- tabulate(design$arm[used], length(design$arms))
   roles <- c("reference, ", rep("", length(counts) - 1))
+  arms <- paste0(arm_labels(design), " (", roles, "n = ", counts, ")")
   dropped <- length(design$na.action)
   c(
     paste0(
       "Outcome: ", variable_name(fit$request$formula[[2]]), " (",
       if (design$maximize) "larger" else "smaller", " is better)"
     ),
-    paste0(
-      "Arms: ", toString(paste0(arm_labels(design), " (", roles, "n = ", counts, ")"))
-    ),
+    paste("Arms:", toString(arms)),
     paste0(
       "Patients: ", sum(used),
       if (!is.null(design$cluster)) {
@@ -63,14 +62,14 @@ describe_propensity <- function(design) {
     shares = "the arms' observed shares",
     model = paste(
       if (length(design$arms) == 2) "logistic" else "multinomial",
-      "regression on", deparse1(without_parentheses(design$terms$propensity[[2]]))
+      "regression on",
+      deparse1(without_parentheses(design$terms$propensity[[2]]))
     ),
     known = if (nrow(known) > 1) {
       "known for each patient"
     } else {
-      paste0(
-        "known, ", toString(paste(signif(known, 3), "for", arm_labels(design)[-1]))
-      )
+      values <- paste(signif(known, 3), "for", arm_labels(design)[-1])
+      paste("known,", toString(values))
     }
   )
 }
@@ -84,7 +83,8 @@ describe_rule <- function(fit, digits = 4) {
   if (length(labels) == 2) {
     return(paste0(
       "Rule: give ", labels[2], " if ", scores,
-      if (design$maximize) " > 0" else " < 0", ", and otherwise ", labels[1], "."
+      if (design$maximize) " > 0" else " < 0",
+      ", and otherwise ", labels[1], "."
     ))
   }
   c(

@@ -65,8 +65,8 @@ update_contrast <- function(fit, contrast) {
 drop_parameters <- function(changes, call, loss) {
   parameters <- unlist(lapply(names(loss_constructors), loss_parameter_names))
   shared <- if (is.character(loss)) loss_parameter_names(as_loss(loss)$name)
-  stale <- setdiff(intersect(names(call), parameters), c(shared, names(changes)))
-  changes[stale] <- list(NULL)
+  given <- intersect(names(call), parameters)
+  changes[setdiff(given, c(shared, names(changes)))] <- list(NULL)
   changes
 }
 

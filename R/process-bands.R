@@ -11,7 +11,8 @@ summary.rrITR_process <- function(object, ..., level = 0.95, tau = NULL) {
   inferences <- infer_jointly(fits, ...)
   estimate <- coef(object)
   index <- part_index(object, "contrast")
-  se <- do.call(cbind, lapply(inferences, standard_errors, index))
+  errors <- lapply(inferences, standard_errors, index)
+  se <- do.call(cbind, errors)
   critical <- band_multipliers(inferences, estimate, se, level)
 
   pointwise <- normal_interval(c(estimate), c(se), level)
@@ -29,7 +30,7 @@ summary.rrITR_process <- function(object, ..., level = 0.95, tau = NULL) {
     list(
       call = object$call,
       heading = describe_fit(object),
-      coefficients = Map(coefficient_table, lapply(fits, coef), split(se, col(se))),
+      coefficients = Map(coefficient_table, lapply(fits, coef), errors),
       bands = bands,
       level = level,
       shares = do.call(cbind, lapply(fits, recommended_shares)),

@@ -12,8 +12,8 @@
 #' @param propensity `NULL`, a number, a vector or a matrix, as in [rrITR()].
 #' @param weights Case weights, or `NULL`.
 #' @inheritParams rrITR
-#' @return A list of `coefficients` (each arm's contrast, then the baseline; `NA`
-#'   for an aliased column), `residuals`, `fitted.values`, `rank`, and
+#' @return A list of `coefficients` (each arm's contrast, then the baseline;
+#'   `NA` for an aliased column), `residuals`, `fitted.values`, `rank`, and
 #'   `objective`, `scale`, `threshold`, `status`, `converged`, `iterations` and
 #'   `unique` as in [rrITR()]. With several values of `tau` the first three
 #'   have a column for each.

@@ -82,7 +82,7 @@ joint_test <- function(fit, root) {
   kept <- !is.na(estimate)
   terms <- fit$design$contrast
   by_arm <- split(kept, (seq_along(kept) - 1) %/% ncol(terms))
-  blocks <- lapply(by_arm, function(kept) varying_part(terms[, kept, drop = FALSE]))
+  blocks <- lapply(by_arm, \(kept) varying_part(terms[, kept, drop = FALSE]))
   restriction <- block_diagonal(blocks)
   df <- ncol(restriction)
   if (df == 0) {
@@ -111,7 +111,8 @@ varying_part <- function(x) {
   if (max(abs(constant$residuals)) > 1e-8) {
     return(all)
   }
-  qr.Q(qr(zero_if_na(constant$coefficients)), complete = TRUE)[, -1, drop = FALSE]
+  axes <- qr.Q(qr(zero_if_na(constant$coefficients)), complete = TRUE)
+  axes[, -1, drop = FALSE]
 }
 
 block_diagonal <- function(blocks) {

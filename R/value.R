@@ -58,8 +58,8 @@ itr_value.rrITR <- function(fit, newdata = NULL, estimator = c("ipw", "aipw"),
   }
   if (!is.null(newdata) && propensity_kind(design) == "shares") {
     # New patients may have been randomised in other proportions.
-    weights <- case_weights(design)
-    judged$propensity <- stats::ave(weights, design$arm, FUN = sum) / sum(weights)
+    weights <- proportions(case_weights(design))
+    judged$propensity <- stats::ave(weights, design$arm, FUN = sum)
   }
 
   rules <- c(list(judged$best), as.list(seq_along(design$arms)))
@@ -105,7 +105,7 @@ observed_design <- function(fit, newdata) {
 
 check_one_basis <- function(newdata, folds) {
   if (!is.null(newdata) && !is.null(folds)) {
-    abort("Give `newdata` or `folds`, not both: new data need no cross-fitting.")
+    abort("Give `newdata` or `folds`, not both: new data need no folds.")
   }
 }
 

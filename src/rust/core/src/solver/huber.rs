@@ -5,16 +5,20 @@
 //! threshold. Like `rlm`, the search starts from least squares and follows the
 //! fixed-point iteration; secant steps inside a bracket speed it up.
 
+use faer::Mat;
+
 use super::linear::{self, Kinks};
 use super::newton::Newton;
 use super::{Report, Solution, Status};
 use crate::design::Regression;
-use crate::linalg::norm;
+use crate::linalg::{add_gram, add_scaled, cholesky, dot, norm, solve_cholesky};
 use crate::order::{median_magnitude, median_magnitude_near, typical_magnitude, MAD_CONSTANT};
 use crate::{Control, Result};
 
 /// For this many steps the scale moves without waiting for the coefficients.
 const FREE_STEPS: usize = 12;
+
+const MOST_REWEIGHTINGS: usize = 200;
 
 /// Minimises the Huber loss with the given threshold.
 pub fn solve_fixed(
@@ -54,14 +58,15 @@ pub fn solve_scaled(
     start: Option<&[f64]>,
     control: &Control,
 ) -> Result<Solution> {
-    let mut newton = begin(problem, start, control);
-    let collapsed = 1e-11 * typical_magnitude(&problem.outcome, 0.0).unwrap_or(1.0);
+    let followed = (start.is_none() && is_sparse(problem)).then(|| follow_rlm(problem, k));
+    let mut newton = begin(problem, start.or(followed.as_deref()), control);
+    let spread = typical_magnitude(&problem.outcome, 0.0).unwrap_or(1.0);
     let mut search =
         ScaleSearch::new(median_magnitude(&newton.residuals, &problem.weights) / MAD_CONSTANT);
     let mut report = Report::new(Status::NotConverged, 0);
     while report.status != Status::Converged && report.iterations < control.max_iterations {
         control.context.check()?;
-        if search.scale <= collapsed {
+        if search.scale <= 1e-11 * spread + 1e-14 * norm(&newton.coordinates) {
             return collapse(problem, report.iterations, control);
         }
         report.iterations += 1;
@@ -91,6 +96,37 @@ pub fn solve_scaled(
         ..report
     };
     Ok(finish(newton, report))
+}
+
+/// With few effective rows for each coefficient, the scale equation can have
+/// several solutions. Only a small problem is worth the slow way to `rlm`'s.
+fn is_sparse(problem: &Regression) -> bool {
+    let (rows, width) = (problem.rows() as f64, problem.width() as f64);
+    let effective = rows * rows / dot(&problem.weights, &problem.weights);
+    effective < 20.0 * width && rows * width * width < 1e6
+}
+
+/// Reweighted least squares, step for step as in `rlm`, until it is clear which
+/// solution that leads to.
+fn follow_rlm(problem: &Regression, k: f64) -> Vec<f64> {
+    let mut coordinates = problem.project(&problem.outcome);
+    for _ in 0..MOST_REWEIGHTINGS {
+        let residuals = problem.residuals(&coordinates);
+        let threshold = k * median_magnitude(&residuals, &problem.weights) / MAD_CONSTANT;
+        let pairs = residuals.iter().zip(&problem.weights);
+        let weights: Vec<f64> = pairs.map(|(r, weight)| weight * (threshold / r.abs()).min(1.0)).collect();
+        let mut gram = Mat::zeros(problem.width(), problem.width());
+        add_gram(&mut gram, problem.x.as_ref(), Some(&weights));
+        let Some(factor) = cholesky(&gram, |_| 1e-10) else { break };
+        let scores: Vec<f64> = residuals.iter().map(|r| r.max(-threshold).min(threshold)).collect();
+        let mut step = solve_cholesky(&factor, &problem.project(&scores));
+        step.iter_mut().for_each(|value| *value *= problem.rows() as f64);
+        add_scaled(&mut coordinates, 1.0, &step);
+        if norm(&step) <= 1e-3 * threshold {
+            break;
+        }
+    }
+    coordinates
 }
 
 fn begin<'a>(problem: &'a Regression, start: Option<&[f64]>, control: &Control<'a>) -> Newton<'a> {
