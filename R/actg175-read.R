@@ -2,17 +2,17 @@
 
 read_actg175 <- function(path, origin) {
   if (!is.character(path) || length(path) != 1 || is.na(path)) {
-    actg175_abort(origin, " must be the name of one file.")
+    abort(origin, " must be the name of one file.")
   }
   if (!utils::file_test("-f", path) || file.access(path, 4) != 0) {
-    actg175_abort(
+    abort(
       origin, " names \"", path, "\", which is not a file that can be read."
     )
   }
   cells <- actg175_cells(actg175_lines(path), path)
   absent <- setdiff(actg175_required, colnames(cells))
   if (length(absent) > 0) {
-    actg175_abort(
+    abort(
       "\"", path, "\" lacks the columns ", toString(absent),
       ". Save the whole table ACTG175 of the package speff2trial."
     )
@@ -25,13 +25,13 @@ read_actg175 <- function(path, origin) {
 actg175_lines <- function(path) {
   # The trial is under 1 MB in any encoding.
   if (file.size(path) > 2e7) {
-    actg175_abort("\"", path, "\" is too large to be the ACTG 175 table.")
+    abort("\"", path, "\" is too large to be the ACTG 175 table.")
   }
   bytes <- readBin(path, "raw", file.size(path))
   mark <- paste(bytes[1:2], collapse = "")
   encoding <- if (mark %in% c("fffe", "feff")) "UTF-16" else "UTF-8"
   if (encoding == "UTF-8" && any(bytes == 0)) {
-    actg175_abort(
+    abort(
       "\"", path, "\" is not a text file. Save the table as CSV in UTF-8."
     )
   }
@@ -46,7 +46,7 @@ actg175_lines <- function(path) {
 actg175_cells <- function(lines, path) {
   start <- grep("\\b(cd420|wtkg|karnof)\\b", tolower(lines))[1]
   if (is.na(start) || start == length(lines)) {
-    actg175_abort(
+    abort(
       "\"", path, "\" does not hold the ACTG 175 table: a header that names ",
       toString(actg175_required), ", and then a line for each patient."
     )
@@ -64,7 +64,7 @@ actg175_cells <- function(lines, path) {
   }
   ragged <- which(lengths(rows) != length(header))[1]
   if (!is.na(ragged)) {
-    actg175_abort(
+    abort(
       "Line ", names(rows)[ragged], " of \"", path, "\" has ",
       lengths(rows)[ragged], " fields, but the header has ", length(header),
       ". Mend or remove that line."
@@ -73,7 +73,7 @@ actg175_cells <- function(lines, path) {
   row_names <- c("", "x", "...1", "unnamed: 0", "rownames", "row.names")
   keep <- !header %in% row_names
   if (anyDuplicated(header[keep])) {
-    actg175_abort(
+    abort(
       "\"", path, "\" has more than one column named ",
       header[keep][anyDuplicated(header[keep])], ". Keep one of them."
     )
@@ -109,7 +109,7 @@ actg175_column <- function(name, cells, path) {
   valid <- !is.na(numbers) & numbers >= 0 & rule$holds
   if (name %in% actg175_required && !all(valid)) {
     first <- which(!valid)[1]
-    actg175_abort(
+    abort(
       "Line ", rownames(cells)[first], " of \"", path, "\" has \"", text[first],
       "\" for ", name, ", which must be ", rule$says, "."
     )

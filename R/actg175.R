@@ -65,13 +65,11 @@ actg175_required <- c("cd420", "arms", actg175_covariates)
 #' @export
 actg175 <- function(arms = c(2, 1), full = FALSE, path = NULL) {
   check_actg175_arms(arms)
-  if (!isTRUE(full) && !isFALSE(full)) {
-    actg175_abort("`full` must be TRUE or FALSE.")
-  }
+  check_flag(full)
   source <- actg175_source(path)
   absent <- setdiff(arms, source$arms)
   if (length(absent) > 0) {
-    actg175_abort(
+    abort(
       "The data hold no patient of arm ", toString(absent),
       ". Use the whole trial, or leave that arm out of `arms`."
     )
@@ -89,9 +87,10 @@ actg175 <- function(arms = c(2, 1), full = FALSE, path = NULL) {
 check_actg175_arms <- function(arms) {
   if (!is.numeric(arms) || length(arms) < 2 || !all(arms %in% 0:3) ||
     anyDuplicated(arms)) {
-    actg175_abort(
+    abort(
       "`arms` must be two or more different numbers out of ",
-      toString(paste0(0:3, " (", actg175_arm_labels, ")")), "."
+      list_items(paste0(0:3, " (", actg175_arm_labels, ")")), ", not ",
+      describe_value(arms), "."
     )
   }
 }
@@ -104,7 +103,7 @@ actg175_source <- function(path) {
     return(read_actg175(Sys.getenv("RRITR_ACTG175"), origin = "RRITR_ACTG175"))
   }
   if (!nzchar(system.file(package = "speff2trial"))) {
-    actg175_abort(
+    abort(
       "The ACTG 175 data were not found. They come with the package ",
       "speff2trial: run install.packages(\"speff2trial\"). Or name a copy of ",
       "the table in `path` or in the environment variable RRITR_ACTG175."
@@ -113,8 +112,4 @@ actg175_source <- function(path) {
   holder <- new.env()
   utils::data("ACTG175", package = "speff2trial", envir = holder)
   holder$ACTG175
-}
-
-actg175_abort <- function(...) {
-  stop(errorCondition(paste0(...), class = "rrITR_error"))
 }

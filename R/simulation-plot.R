@@ -1,0 +1,99 @@
+# Plots a study's error or regret against the sample size.
+
+criterion_labels <- c(
+  mse = "Mean squared error", pcd = "Correct decisions (%)",
+  regret_mean = "Regret in the mean", regret_median = "Regret in the median",
+  regret_q25 = "Regret in the lower quartile"
+)
+
+#' Print or plot a simulation study
+#'
+#' `print()` lays a study out as the paper's tables do; use [as.data.frame()] to
+#' see it row by row. `plot()` draws a criterion against the sample size, with a
+#' line for each method and a panel for each setting of the scenarios' other
+#' columns, six to a page.
+#'
+#' @param x A result of [simulation_study()], or some of its rows.
+#' @param which The criterion: `"mse"`, `"pcd"`, `"regret_mean"`,
+#'   `"regret_median"` or `"regret_q25"`. By default `"mse"` where every row has
+#'   one, and otherwise `"regret_median"`.
+#' @param ... For `plot()`, graphical parameters of the panels, such as `ylim`.
+#' @return `x`, invisibly.
+#' @examples
+#' scenarios <- expand.grid(n = c(100, 200, 400), error = c("normal", "cauchy"))
+#' study <- simulation_study(scenarios, reps = 30, seed = 1)
+#' study
+#' plot(study, which = "regret_median")
+#' @export
+plot.rrITR_study <- function(x, which = NULL, ...) {
+  which <- which %||% if (anyNA(x$mse)) "regret_median" else "mse"
+  which <- check_choice(which, criterion_names)
+  if (!all(c("n", "method") %in% names(x)) || !any(is.finite(x[[which]]))) {
+    abort(
+      "The study has no ", list_names(which), " to plot by `n` and `method`. ",
+      "Study II has only the regrets."
+    )
+  }
+  shown <- x[is.finite(x[[which]]), ]
+  varying <- Filter(
+    function(name) length(unique(shown[[name]])) > 1,
+    setdiff(setting_names(shown), "n")
+  )
+  panels <- split(shown, setting_labels(shown, varying))
+  methods <- unique(shown$method)
+  grid <- rev(grDevices::n2mfrow(min(length(panels), 6)))
+
+  # Setting mfrow resets cex, so cex has to be put back after it.
+  previous <- graphics::par(c("mfrow", "cex", "mex", "mar", "oma", "mgp", "ask"))
+  on.exit(graphics::par(previous))
+  graphics::par(
+    mfrow = grid, mar = c(3.5, 4, 3, 1), oma = c(2, 0, 0, 0),
+    mgp = c(2.3, 0.7, 0),
+    ask = length(panels) > 6 && grDevices::dev.interactive(orNone = TRUE)
+  )
+  for (index in seq_along(panels)) {
+    plot_study_panel(panels[[index]], which, methods, names(panels)[index], ...)
+    if (index %% 6 == 1) plot_study_legend(methods)
+  }
+  invisible(x)
+}
+
+plot_study_panel <- function(rows, which, methods, title, ...) {
+  rows <- rows[order(rows$n), ]
+  values <- rows[[which]]
+  defaults <- list(
+    x = rows$n, y = values, type = "n", xaxt = "n", bty = "l",
+    log = if (which != "pcd" && all(values > 0)) "xy" else "x",
+    xlab = "Patients", ylab = criterion_labels[[which]],
+    main = sub("^([^,]*,[^,]*), ", "\\1,\n", title), font.main = 1, cex.main = 1
+  )
+  do.call(graphics::plot, utils::modifyList(defaults, list(...)))
+  graphics::axis(1, unique(rows$n), trimws(big_number(unique(rows$n))))
+  style <- method_styles(methods)
+  for (index in seq_along(methods)) {
+    own <- rows$method == methods[index]
+    graphics::lines(
+      rows$n[own], values[own],
+      type = "o", lwd = 1.5, col = style$col[index], pch = style$pch[index]
+    )
+  }
+}
+
+# One legend for the page, in the outer margin below the panels.
+plot_study_legend <- function(methods) {
+  style <- method_styles(methods)
+  graphics::legend(
+    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(0, "ndc"), methods,
+    col = style$col, pch = style$pch, lwd = 1.5, horiz = TRUE, bty = "n",
+    xjust = 0.5, yjust = 0, xpd = NA
+  )
+}
+
+# Okabe and Ito's colours without the yellow, and a symbol each as well.
+method_styles <- function(methods) {
+  colours <- grDevices::palette.colors(8, "Okabe-Ito")[c(1, 6, 2, 7, 4, 8, 3)]
+  list(
+    col = rep_len(colours, length(methods)),
+    pch = rep_len(c(16, 17, 15, 18, 1, 2, 0, 5), length(methods))
+  )
+}
