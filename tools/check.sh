@@ -19,9 +19,13 @@ offline() {
   fi
 }
 
-# The check reads a repository's index, so give it an empty one.
-mkdir -p repository/src/contrib
+# The check reads CRAN's two indexes, so give it empty ones.
+mkdir -p repository/src/contrib repository/web/packages
 : >repository/src/contrib/PACKAGES
+Rscript -e 'saveRDS(
+  cbind(Package = "", Maintainer = "")[0, ],
+  "repository/web/packages/packages.rds"
+)'
 echo "options(repos = c(CRAN = 'file://$stage/repository'))" >profile.R
 
 unset CARGO_TARGET_DIR CARGO_PROFILE_RELEASE_LTO \

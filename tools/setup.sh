@@ -12,7 +12,7 @@ field() {
 }
 
 # Programs are written as command:Debian package.
-programs="R:r-base-dev cc:r-base-dev"
+programs="R:r-base-core cc:build-essential"
 packages=$(field Imports)
 components=""
 # Debian has no speff2trial, and everything runs without it.
