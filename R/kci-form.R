@@ -1,0 +1,37 @@
+# The choice between the exact and the low-rank form, and their size limits.
+
+most_rows_exact_by_default <- 2500
+most_rows_exact <- 5000
+
+# The form's `name` and, if it is low-rank, its `rank`. The test holds about
+# `factors` matrices of that rank at a time.
+kci_form <- function(form, rank, rows, factors) {
+  form <- check_choice(form, c("auto", "exact", "low-rank"))
+  rank <- check_count(rank, least = 2, most = 1000)
+  if (form == "exact" && rows > most_rows_exact) {
+    abort(
+      "The exact form is limited to ", big_number(most_rows_exact), " rows, ",
+      "and the data have ", big_number(rows), ". Use form = \"low-rank\"."
+    )
+  }
+  if (form == "exact" || form == "auto" && rows <= most_rows_exact_by_default) {
+    return(list(name = "exact"))
+  }
+  check_kci_cells(
+    rows, rank * factors, "Lower `rank`, or test a random subset of the rows"
+  )
+  list(name = "low-rank", rank = rank)
+}
+
+check_kci_cells <- function(rows, columns, remedy) {
+  most <- getOption("rrITR.max_cells", 5e8)
+  cells <- as.double(rows) * columns
+  if (cells > check_positive(most, "options(rrITR.max_cells)")) {
+    abort(
+      "The test would hold ", big_number(rows), " rows by ",
+      big_number(columns), " columns, about ", signif(cells * 8 / 1e9, 2),
+      " GB, and the limit is ", big_number(most), " cells. ", remedy,
+      ", or raise options(rrITR.max_cells)."
+    )
+  }
+}

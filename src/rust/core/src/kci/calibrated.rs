@@ -1,0 +1,154 @@
+//! This package's test that the errors are independent of treatment.
+//!
+//! Treatment is redrawn from its propensity, the outcomes move by the fitted
+//! contrasts, everything is refitted, and the observed statistic is ranked among
+//! those of the redraws. Redrawing stops early once the p-value is known to
+//! exceed 0.1 (the sequential Monte Carlo test of Besag and Clifford, 1991).
+
+use std::ops::Range;
+
+use faer::MatRef;
+
+use super::assignment::{Assignment, Scheme};
+use super::reference::Reference;
+use super::statistic::Statistic;
+use super::Form;
+use crate::random::{derive_seed, stream};
+use crate::resample::Units;
+use crate::{Control, Error, Result, Trial};
+
+/// Keeps the redraws apart from data simulated under the same seed.
+const STREAM_LABEL: u64 = 0x6b6369;
+const MOST_IN_BATCH: usize = 8;
+/// Rows times redraws in one batch, and in all that run at once: they bound the memory.
+const BATCH_ROWS: usize = 400_000;
+const ROUND_ROWS: usize = 2_000_000;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Redraws {
+    pub most: usize,
+    pub seed: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Calibration {
+    pub statistic: f64,
+    pub p_value: f64,
+    /// The redraws that the p-value rests on.
+    pub used: usize,
+    /// Those that could not be refitted, such as for an empty arm.
+    pub failed: usize,
+    pub scheme: Scheme,
+}
+
+/// Tests a trial whose weights are all positive, given standardised `covariates`.
+pub fn calibrated(
+    trial: &Trial,
+    units: &Units,
+    covariates: MatRef<f64>,
+    form: Form,
+    redraws: Redraws,
+    control: &Control,
+) -> Result<Calibration> {
+    Error::require(
+        covariates.nrows() == trial.rows(),
+        "The covariates do not match the rows of the data.",
+    )?;
+    let context = control.context;
+    let reference = Reference::fit(trial, control)?;
+    let assignment = Assignment::infer(trial, &reference.scores, units)?;
+    let statistic = Statistic::new(covariates, assignment.whole_clusters(), form, context)?;
+    let seed = derive_seed(redraws.seed, STREAM_LABEL);
+    let run_batch = |indices: Range<usize>| {
+        let mut draws = Vec::new();
+        for index in indices.clone() {
+            let arm = assignment.redraw(&mut stream(seed, index as u64));
+            match reference.refit(&arm, control) {
+                Ok(draw) => draws.push(draw),
+                Err(_) => context.check()?,
+            }
+            context.advance();
+        }
+        Ok((
+            statistic.evaluate(&draws, context)?,
+            indices.len() - draws.len(),
+        ))
+    };
+
+    let mut tally = Tally::new(
+        statistic.evaluate(&[reference.observed()], context)?[0],
+        redraws.most,
+    );
+    let batch = (BATCH_ROWS / trial.rows()).clamp(1, MOST_IN_BATCH);
+    let most_at_once = (ROUND_ROWS / (batch * trial.rows())).max(2);
+    let mut done = 0;
+    while done < redraws.most && !tally.is_settled() {
+        // Rounds grow slowly, so that few redraws are made after the test is settled.
+        let needed = (tally.enough - tally.exceeding).max(done / 4);
+        let batches = needed.div_ceil(batch).min(most_at_once);
+        let start = |index: usize| redraws.most.min(done + index * batch);
+        for (values, failed) in context.map(0..batches, |i| run_batch(start(i)..start(i + 1)))? {
+            tally.add(&values, failed);
+        }
+        done = start(batches);
+    }
+    Error::require(
+        tally.used > tally.failed,
+        "Most redraws of treatment could not be refitted: an arm has too few patients or \
+         clusters. Merge or leave out the small arms.",
+    )?;
+    Ok(Calibration {
+        statistic: tally.observed,
+        p_value: tally.p_value(),
+        used: tally.used,
+        failed: tally.failed,
+        scheme: assignment.scheme,
+    })
+}
+
+/// Counts redraws, in order, until enough of them have reached the observed statistic.
+struct Tally {
+    observed: f64,
+    enough: usize,
+    exceeding: usize,
+    used: usize,
+    failed: usize,
+}
+
+impl Tally {
+    fn new(observed: f64, most: usize) -> Self {
+        Self {
+            observed,
+            enough: (most + 1).div_ceil(10),
+            exceeding: 0,
+            used: 0,
+            failed: 0,
+        }
+    }
+
+    fn is_settled(&self) -> bool {
+        self.exceeding == self.enough
+    }
+
+    fn add(&mut self, values: &[f64], failed: usize) {
+        if !self.is_settled() {
+            self.failed += failed;
+        }
+        // A redraw that repeats the observed arms must count, whatever the rounding.
+        let bar = self.observed - 1e-6 * self.observed.abs();
+        for &value in values {
+            if self.is_settled() {
+                break;
+            }
+            self.used += 1;
+            self.exceeding += usize::from(value >= bar);
+        }
+    }
+
+    fn p_value(&self) -> f64 {
+        match self.is_settled() {
+            true => self.exceeding as f64 / self.used as f64,
+            false => (self.exceeding + 1) as f64 / (self.used + 1) as f64,
+        }
+    }
+}
