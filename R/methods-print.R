@@ -38,7 +38,7 @@ describe_design <- function(fit) {
   dropped <- length(design$na.action)
   c(
     paste0(
-      "Outcome: ", variable_name(fit$request$formula[[2]]), " (",
+      "Outcome: ", outcome_name(fit), " (",
       if (design$maximize) "larger" else "smaller", " is better)"
     ),
     paste("Arms:", toString(arms)),
@@ -54,6 +54,10 @@ describe_design <- function(fit) {
     ),
     paste("Propensity:", describe_propensity(design))
   )
+}
+
+outcome_name <- function(fit) {
+  variable_name(fit$request$formula[[2]])
 }
 
 describe_propensity <- function(design) {

@@ -97,12 +97,22 @@ fit_at <- function(process, tau) {
   process_fit(process, which.min(abs(tau - fitted)))
 }
 
-# Applies `method` to the fit at `tau`, or to all and then `combine`s them.
-over_quantiles <- function(process, tau, combine, method, ...) {
+# Applies `FUN` to the fit at `tau`, or to all and then `combine`s them.
+over_quantiles <- function(process, tau, combine, FUN, ...) {
   if (!is.null(tau)) {
-    return(method(fit_at(process, tau), ...))
+    return(FUN(fit_at(process, tau), ...))
   }
-  combine(lapply(process_fits(process), method, ...))
+  combine(lapply(process_fits(process), FUN, ...))
+}
+
+# The data frames of `FUN` one below the other, with `tau` in `column`.
+stack_quantiles <- function(process, column, FUN, ..., tau = NULL) {
+  stack <- function(tables) {
+    table <- do.call(rbind, unname(tables))
+    table[[column]] <- rep(process$loss$tau, each = nrow(tables[[1]]))
+    table
+  }
+  over_quantiles(process, tau, stack, FUN, ...)
 }
 
 #' @export
@@ -140,13 +150,9 @@ vcov.rrITR_process <- function(object, ..., tau = NULL) {
 itr_value.rrITR_process <- function(fit, newdata = NULL,
                                     estimator = c("ipw", "aipw"), folds = NULL,
                                     level = 0.95, seed = 1, ..., tau = NULL) {
-  combine <- function(tables) {
-    table <- do.call(rbind, unname(tables))
-    table$tau <- rep(fit$loss$tau, each = nrow(tables[[1]]))
-    table
-  }
-  over_quantiles(
-    fit, tau, combine, itr_value, newdata, estimator, folds, level,
-    resolve_seed(seed), ...
+  stack_quantiles(
+    fit, "tau", itr_value, newdata, estimator, folds, level, resolve_seed(seed),
+    ...,
+    tau = tau
   )
 }

@@ -97,7 +97,7 @@ observed_design <- function(fit, newdata) {
     warn("Left out ", count_of(dropped, "incomplete row"), " of `newdata`.")
   }
   design <- design_rows(design, rows)
-  check_finite(design$outcome, variable_name(fit$request$formula[[2]]))
+  check_finite(design$outcome, outcome_name(fit))
   design$weights <- as_weights(design$weights)
   design$cluster <- as_cluster(design$cluster)
   design

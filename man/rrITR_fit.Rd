@@ -37,8 +37,8 @@ factor, or else the lowest value.}
 \item{...}{Parameters of a loss given by name, such as \code{tau = 0.25}.}
 }
 \value{
-A list of \code{coefficients} (each arm's contrast, then the baseline; \code{NA}
-for an aliased column), \code{residuals}, \code{fitted.values}, \code{rank}, and
+A list of \code{coefficients} (each arm's contrast, then the baseline;
+\code{NA} for an aliased column), \code{residuals}, \code{fitted.values}, \code{rank}, and
 \code{objective}, \code{scale}, \code{threshold}, \code{status}, \code{converged}, \code{iterations} and
 \code{unique} as in \code{\link[=rrITR]{rrITR()}}. With several values of \code{tau} the first three
 have a column for each.

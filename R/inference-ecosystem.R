@@ -1,0 +1,50 @@
+#' Scores and bread for the sandwich package
+#'
+#' With these, `sandwich::sandwich(fit)` equals `vcov(fit, se = "sandwich")`
+#' for a fit without clusters, and `sandwich::vcovCL()` can cluster it in any
+#' way. They describe the contrast alone: the baseline and an estimated
+#' propensity are projected out of the scores.
+#'
+#' `lmtest::coeftest(fit)` needs nothing more, and agrees with `summary(fit)`.
+#'
+#' @param x A fit from [rrITR()], [q_learning()] or [a_learning()].
+#' @param ... Not used.
+#' @return `estfun()` gives a row for each patient and `bread()` a square
+#'   matrix, with a column for each contrast coefficient that is not aliased.
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' if (requireNamespace("sandwich", quietly = TRUE)) {
+#'   sandwich::sandwich(fit)
+#' }
+#' @name rrITR-sandwich
+NULL
+
+#' @rdname rrITR-sandwich
+#' @exportS3Method sandwich::estfun
+estfun.rrITR <- function(x, ...) {
+  parts <- sandwich_parts(x)
+  scores <- parts$influence %*% solve(parts$bread, tol = 0)
+  by_patient(scores * nrow(scores), x$design)
+}
+
+#' @rdname rrITR-sandwich
+#' @exportS3Method sandwich::bread
+bread.rrITR <- function(x, ...) {
+  sandwich_parts(x)$bread
+}
+
+sandwich_parts <- function(fit) {
+  if (inherits(fit, "rrITR_process")) {
+    abort("A quantile process has no single sandwich. Fit one `tau` at a time.")
+  }
+  check_inferable(fit)
+  kept <- which(!is.na(coef(fit)))
+  parts <- influence_rows(fit)
+  bread <- parts$bread[kept, kept, drop = FALSE] * nrow(parts$influence)
+  dimnames(bread) <- list(names(kept), names(kept))
+  # The package takes bread to be symmetric, which A-learning's is not quite.
+  list(
+    influence = parts$influence[, kept, drop = FALSE],
+    bread = (bread + t(bread)) / 2
+  )
+}

@@ -1,0 +1,71 @@
+#' Plot a treatment rule
+#'
+#' Base graphics in colours that stay distinct under colour blindness.
+#' Graphical parameters are left as they were found.
+#'
+#' @param x A fit from [rrITR()] or one of its relatives.
+#' @param which
+#'   * `"contrast"`: the coefficients with their intervals.
+#'   * `"rule"`: the contrast along one covariate, with a pointwise band and the
+#'     points at which the recommendation switches. The other covariates are
+#'     held at their median or their most common value.
+#'   * `"benefit"`: the patients, sorted by the estimated benefit of the best
+#'     other arm over the reference.
+#'   * `"residuals"`: by arm, with a normal quantile plot.
+#'   * `"overlap"`: the propensities of the patients in each arm.
+#'   * `"quantiles"`: each coefficient against `tau`, with its pointwise and
+#'     simultaneous bands. It is the default for a quantile process.
+#' @param along For `"rule"`, the covariate's name. By default, the contrast's
+#'   first variable that takes more than two values.
+#' @param level The confidence level.
+#' @param se,R,resample,seed How intervals are found, as in [summary.rrITR()].
+#' @param tau For the other plots of a quantile process, which fit to show.
+#' @param ... Passed to [plot.default()], such as `main` or `ylim`.
+#' @return The data frame that was drawn, invisibly.
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
+#' plot(fit)
+#' plot(fit, "rule", along = "x2")
+#' plot(fit, "benefit")
+#' @export
+plot.rrITR <- function(x,
+                       which = c(
+                         "contrast", "rule", "benefit", "residuals", "overlap",
+                         "quantiles"
+                       ),
+                       along = NULL, level = 0.95, se = "bootstrap", R = 1000,
+                       resample = "pairs", seed = 1, ...) {
+  check_fit(x)
+  which <- check_choice(which)
+  level <- check_level(level)
+  inference <- function() infer(x, se, R, resample, seed)
+  invisible(switch(which,
+    contrast = plot_contrast(x, inference(), level, ...),
+    rule = plot_rule(x, along, inference(), level, ...),
+    benefit = plot_benefit(x, ...),
+    residuals = plot_residuals(x, ...),
+    overlap = plot_overlap(x, ...),
+    quantiles = abort(
+      "The plot \"quantiles\" needs a quantile process. Fit one with ",
+      "loss = \"pinball\" and several values of `tau`."
+    )
+  ))
+}
+
+#' @rdname plot.rrITR
+#' @export
+plot.rrITR_process <- function(x, which = "quantiles", tau = NULL, level = 0.95,
+                               se = "bootstrap", R = 1000, resample = "pairs",
+                               seed = 1, ...) {
+  which <- check_choice(which, eval(formals(plot.rrITR)$which))
+  if (which == "quantiles") {
+    bands <- summary(x, se, R, resample, seed = seed, level = level)$bands
+    return(invisible(plot_quantiles(bands, x, ...)))
+  }
+  fitted <- x$loss$tau
+  tau <- tau %||% fitted[which.min(abs(fitted - 0.5))]
+  plot(
+    fit_at(x, tau), which,
+    level = level, se = se, R = R, resample = resample, seed = seed, ...
+  )
+}

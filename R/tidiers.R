@@ -1,0 +1,130 @@
+#' Tidy a fit
+#'
+#' Data frames for tables and further plots, as in the broom package.
+#'
+#' @param x A fit from [rrITR()] or one of its relatives.
+#' @param conf.int,conf.level Whether to add normal confidence intervals, and
+#'   their level.
+#' @param data The data frame to add to; by default the one that was fitted.
+#' @param newdata Other patients, in place of `data`.
+#' @param ... For `tidy()`: `se`, `R`, `resample` and `seed`, as in
+#'   [summary.rrITR()], with which it agrees.
+#' @return
+#'   * `tidy()`: a row for each contrast coefficient, with `term`, `estimate`,
+#'     `std.error`, `statistic`, `p.value`, and perhaps `conf.low` and
+#'     `conf.high`.
+#'   * `glance()`: one row, with `method`, `loss`, `objective`, `scale`,
+#'     `converged`, `unique`, `arms` and `nobs`.
+#'   * `augment()`: the data with the recommended `.treatment`, the `.contrast`
+#'     (`.contrast.<arm>` for more than two arms) and, for the patients of the
+#'     fit, `.fitted` and `.resid`.
+#'
+#'   For a quantile process, the rows are repeated for each value in a column
+#'   `tau` (`.tau` in `augment()`).
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' tidy(fit, conf.int = TRUE)
+#' glance(fit)
+#' head(augment(fit))
+#' @name rrITR-tidiers
+NULL
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+#' @rdname rrITR-tidiers
+#' @export
+tidy.rrITR <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+  level <- if (check_flag(conf.int)) check_level(conf.level)
+  se <- standard_errors(infer(x, ...), part_index(x, "contrast"))
+  tidy_table(coefficient_table(coef(x), se), level)
+}
+
+tidy_table <- function(table, level = NULL) {
+  tidied <- data.frame(rownames(table), unname(table))
+  names(tidied) <- c("term", "estimate", "std.error", "statistic", "p.value")
+  if (!is.null(level)) {
+    tidied[c("conf.low", "conf.high")] <-
+      normal_interval(tidied$estimate, tidied$std.error, level)
+  }
+  tidied
+}
+
+#' @rdname rrITR-tidiers
+#' @export
+glance.rrITR <- function(x, ...) {
+  check_fit(x)
+  data.frame(
+    method = x$method, loss = x$loss$name,
+    x[c("objective", "scale", "converged", "unique")],
+    arms = length(x$design$arms), nobs = nobs(x), row.names = NULL
+  )
+}
+
+#' @rdname rrITR-tidiers
+#' @export
+augment.rrITR <- function(x, data = NULL, newdata = NULL, ...) {
+  check_no_dots(...)
+  check_fit(x)
+  design <- if (is.null(newdata)) x$design else design_for(x, newdata)
+  contrast <- contrast_values(x, design)
+  suffixes <- if (ncol(contrast) > 1) paste0(".", colnames(contrast))
+  colnames(contrast) <- paste0(".contrast", suffixes)
+  added <- data.frame(
+    .treatment = design$arms[best_arm(x, design)], contrast,
+    check.names = FALSE
+  )
+  if (!is.null(newdata)) {
+    return(add_columns(newdata, added))
+  }
+  added$.fitted <- design$outcome - x$residuals
+  added$.resid <- x$residuals
+  augment_fitted(x, data %||% x$request$data %||% fit_variables(x), added)
+}
+
+# `data` is the frame that was fitted, or else just the rows that were used.
+augment_fitted <- function(fit, data, added) {
+  rows <- fit$design$rows
+  if (nrow(data) != NROW(fit$request$treatment$value)) {
+    if (nrow(data) != length(rows)) {
+      abort("`data` is not what was fitted. For other patients, use `newdata`.")
+    }
+    return(add_columns(data, added))
+  }
+  if (!inherits(fit$na.action, "exclude")) {
+    return(add_columns(data[rows, , drop = FALSE], added))
+  }
+  chosen <- subset_rows(fit$request$subset$value %||% TRUE, data)
+  padded <- stats::napredict(fit$na.action, seq_along(rows))
+  add_columns(data[chosen, , drop = FALSE], added[padded, ])
+}
+
+add_columns <- function(data, added) {
+  data <- if (is.data.frame(data)) data else check_data(data, "newdata")
+  data[names(added)] <- added
+  data
+}
+
+#' @export
+tidy.rrITR_process <- function(x, ..., seed = 1) {
+  stack_quantiles(x, "tau", tidy, ..., seed = resolve_seed(seed))
+}
+
+#' @export
+glance.rrITR_process <- function(x, ...) {
+  stack_quantiles(x, "tau", glance, ...)
+}
+
+#' @export
+augment.rrITR_process <- function(x, ...) {
+  stack_quantiles(x, ".tau", augment, ...)
+}
