@@ -1,0 +1,125 @@
+#' Fit a treatment rule, choosing its loss, baseline and weights
+#'
+#' [rrITR()] leaves the loss to you, and a poor guess costs precision. If the
+#' errors are independent of treatment given the covariates, every loss, every
+#' baseline and every weighting by the covariates estimates the same contrast.
+#' `rrITR_auto()` chooses all three to make that estimate precise.
+#'
+#' It minimises
+#' \deqn{\sum_i M\left[\frac{Y_i - X_i'\gamma - f(X_i) -
+#' \{A_i - \pi(X_i)\} X_i'\beta}{\sigma(X_i)}\right]}{
+#' sum M[(Y - X'gamma - f(X) - (A - pi(X)) X'beta) / sigma(X)]}
+#' plus a ridge penalty on \eqn{f}, having chosen:
+#' * **the baseline**: \eqn{f} is a sum of smooth curves and interactions in the
+#'   covariates of all the formulas. It is zero where your baseline is enough;
+#' * **precision weights** \eqn{1 / \sigma^2}, from a robust model of the
+#'   residual scale. They are constant unless the data show otherwise;
+#' * **the loss** \eqn{M}: the convex combination with the least estimated
+#'   variance of losses that range from squared to a rounded pinball.
+#'
+#' The contrast is never changed, and no random numbers are used. If a tenth or
+#' more of the outcomes share one value, the loss stays Huber's, with a wide
+#' threshold, and the weights stay constant.
+#'
+#' @section Standard errors:
+#' They allow for the choosing. The whole search is repeated without each of ten
+#' folds, of whole clusters, and both the bootstrap and the sandwich use each
+#' patient's residual under choices made without them. Those of the baseline's
+#' coefficients take the added terms as given.
+#'
+#' @section The assumption:
+#' `summary()` runs the calibrated [kci_test()]. If that rejects, different
+#' losses aim at different rules, and the most precise need not be the one you
+#' want: pick a loss and use [rrITR()].
+#'
+#' @inheritParams rrITR
+#' @param ... Must be empty.
+#' @return A fit of class `rrITR_auto` with the methods of [rrITR()].
+#'   `coef(part = "baseline")` gives \eqn{\gamma} alone, while fitted and
+#'   predicted outcomes include \eqn{f}. They are centred where the loss is
+#'   least, which for skewed errors is nearer the mode than the mean. The
+#'   element `choice` has:
+#'   \item{baseline, scale}{Labels of the terms in \eqn{f} and in
+#'     \eqn{\log\sigma}. `s()` is a smooth curve, and `index` the combination of
+#'     covariates along which the baseline rises.}
+#'   \item{scales}{Each patient's \eqn{\sigma}.}
+#'   \item{losses, level}{The loss, with a row for each part: quadratic
+#'     from `lower` to `upper`, the quantiles `from` and `to` of the scaled
+#'     residuals (`NA` for the symmetric Huber loss), and linear outside. The
+#'     derivative of \eqn{M} at `u` is
+#'     `sum(slope * pmin(pmax(u, lower), upper)) - level`, and `share` is each
+#'     part's weight in the combination.}
+#'   \item{tied}{The share of outcomes at a heavily tied value, or 0.}
+#'
+#'   The summary adds `kci`, the test's result, or `NULL` if it cannot be run.
+#' @examples
+#' trial <- simulate_trial(
+#'   400, error = "lognormal", spread = "heterogeneous", seed = 1
+#' )
+#' fit <- rrITR_auto(y ~ x1 + x2 + x3, trial)
+#' summary(fit)
+#'
+#' # The true contrast is x1 - x2 + x3.
+#' confint(fit)
+#' confint(rrITR(y ~ x1 + x2 + x3, trial, loss = "huber"))
+#' @export
+rrITR_auto <- function(formula, data, contrast = NULL, treatment = "treatment",
+                       propensity = NULL, weights, cluster, subset, na.action,
+                       reference = NULL, maximize = TRUE,
+                       control = rrITR_control(), ...) {
+  if ("loss" %in% ...names()) {
+    abort("rrITR_auto() chooses the loss. To give `loss`, use rrITR().")
+  }
+  check_no_dots(...)
+  request <- capture_request(environment(), parent.frame())
+  fit <- fit_auto(prepare_design(request), as_control(control))
+  if (fit$choice$tied >= 0.5) {
+    warn(describe_ties(fit$choice$tied))
+  }
+  finish_fit(fit, request, tidy_call(match.call(), environment()))
+}
+
+fit_auto <- function(design, control) {
+  data <- auto_data(design)
+  result <- core_watched(
+    function(watch) .Call(wrap__auto_fit, data, control, watch)
+  )
+  settings <- list(
+    method = "robust",
+    loss = structure(list(name = "auto"), class = "rrITR_auto_loss"),
+    control = control,
+    choice = label_choice(result$choice, colnames(data$covariates))
+  )
+  new_fit(result$solution, result$scores, design, settings, "rrITR_auto")
+}
+
+auto_data <- function(design) {
+  c(core_data(design), list(covariates = auto_covariates(design)))
+}
+
+# Rust drops the columns that repeat.
+auto_covariates <- function(design) {
+  cbind(design$baseline, design$contrast, design$propensity$covariates)
+}
+
+# The values of the terms added to the baseline, for the rows of `design`.
+added_terms <- function(fit, design) {
+  choice <- c(fit$choice, list(values = auto_covariates(design)))
+  core_value(.Call(wrap__auto_terms, choice))
+}
+
+#' @export
+refit.rrITR_auto <- function(fit, design) {
+  fit_auto(design, fit$control)
+}
+
+#' @export
+estimator_of.rrITR_auto <- function(fit) {
+  rrITR_auto
+}
+
+#' @export
+baseline_values.rrITR_auto <- function(fit, design) {
+  added <- added_terms(fit, design) %*% fit$choice$baseline_coefficients
+  NextMethod() + drop(added)
+}

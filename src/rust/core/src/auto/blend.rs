@@ -1,0 +1,122 @@
+//! A convex combination of Huber losses, each quadratic over its own interval.
+//!
+//! Its score is `psi(u) = sum_k slope_k clamp(u, lower_k, upper_k) - level`.
+//! The whole line gives squared loss, and a short interval a rounded pinball.
+
+use super::statistics::{combine, map};
+use crate::linalg::vectorised;
+
+/// One Huber loss of a [`Blend`].
+#[derive(Debug, Clone, Copy)]
+pub struct Ramp {
+    pub lower: f64,
+    pub upper: f64,
+    pub slope: f64,
+    /// The shares of the residuals that the ends were set to exceed; `None` for
+    /// the loss that is symmetric about the median.
+    pub band: Option<(f64, f64)>,
+    /// Its part of the blend's mean curvature.
+    pub share: f64,
+}
+
+impl Ramp {
+    #[inline(always)]
+    pub(super) fn clamp(&self, residual: f64) -> f64 {
+        // `f64::clamp` checks its bounds, which keeps a loop from vectorising.
+        let raised = if residual > self.lower {
+            residual
+        } else {
+            self.lower
+        };
+        if raised < self.upper {
+            raised
+        } else {
+            self.upper
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Blend {
+    pub ramps: Vec<Ramp>,
+    pub level: f64,
+}
+
+impl Blend {
+    pub(super) fn huber(threshold: f64) -> Self {
+        let ramp = Ramp {
+            lower: -threshold,
+            upper: threshold,
+            slope: 1.0,
+            band: None,
+            share: 1.0,
+        };
+        Self {
+            ramps: vec![ramp],
+            level: 0.0,
+        }
+    }
+
+    /// The first derivative at each residual.
+    pub fn scores(&self, residuals: &[f64]) -> Vec<f64> {
+        self.sum(residuals, -self.level, |ramp, u| ramp.slope * ramp.clamp(u))
+    }
+
+    /// The second derivative at each residual.
+    pub fn curvatures(&self, residuals: &[f64]) -> Vec<f64> {
+        self.sum(residuals, 0.0, |ramp, u| {
+            match (ramp.lower < u) & (u < ramp.upper) {
+                true => ramp.slope,
+                false => 0.0,
+            }
+        })
+    }
+
+    /// `psi(u) / u`, the weights of reweighted least squares. Unlike the
+    /// curvatures they are never zero.
+    pub(super) fn secants(&self, residuals: &[f64]) -> Vec<f64> {
+        let away = map(residuals, |u| u.abs().max(1e-6).copysign(u));
+        combine(&self.scores(&away), &away, |score, u| (score / u).abs())
+    }
+
+    #[inline(always)]
+    fn sum(&self, residuals: &[f64], start: f64, part: impl Fn(Ramp, f64) -> f64) -> Vec<f64> {
+        let mut totals = vec![start; residuals.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for &ramp in &self.ramps {
+                    for (total, &residual) in totals.iter_mut().zip(residuals) {
+                        *total += part(ramp, residual);
+                    }
+                }
+            },
+        );
+        totals
+    }
+
+    /// The same loss, moved so that its minimum, which lies between `low` and
+    /// `high`, is at zero.
+    pub(super) fn centred(mut self, mut low: f64, mut high: f64) -> Self {
+        let unlevelled = |blend: &Self, u: f64| -> f64 {
+            blend
+                .ramps
+                .iter()
+                .map(|ramp| ramp.slope * ramp.clamp(u))
+                .sum()
+        };
+        while high - low > 1e-12 * (1.0 + low.abs()) {
+            let middle = (low + high) / 2.0;
+            match unlevelled(&self, middle) > self.level {
+                true => high = middle,
+                false => low = middle,
+            }
+        }
+        for ramp in &mut self.ramps {
+            ramp.lower -= low;
+            ramp.upper -= low;
+        }
+        self.level = unlevelled(&self, 0.0);
+        self
+    }
+}

@@ -1,0 +1,213 @@
+//! The search: baseline, scale and loss are chosen in turn, each given the others.
+
+use faer::Mat;
+
+use super::blend::Blend;
+use super::candidates::Menu;
+use super::choice::Choice;
+use super::losses::{choose_loss, HUBER_THRESHOLD};
+use super::problem::{Problem, Sample};
+use super::ridge::{times, Ridge};
+use super::scale::ScaleModel;
+use super::statistics::{combine, map, mean, median, product, quotient, spread};
+use super::stepwise::{Chosen, Selection};
+use super::terms::Direction;
+use crate::linalg::residuals;
+use crate::solver::Status;
+use crate::{Context, Control, Result};
+
+const ROUNDS: usize = 4;
+/// What a baseline term pays beyond the price of its family.
+const MARGIN: f64 = 2.0;
+/// With room for fewer terms than this, nothing is chosen.
+const LEAST_ROOM: usize = 2;
+
+pub fn choose(problem: &Problem, sample: &Sample, control: &Control) -> Result<Choice> {
+    let thinned = sample.thinned();
+    let search = Search::start(problem, thinned.as_ref().unwrap_or(sample), control.context)?;
+    let mut choice = search.run()?;
+    if thinned.is_some() {
+        choice.scales = choice.scale.predict(sample.covariates.as_ref());
+    }
+    let design = choice.design(sample.x.as_ref(), sample.covariates.as_ref());
+    // Convergence is quadratic, so the last step's error is the square of its length.
+    let accuracy = (control.tolerance.sqrt().max(1e-7), control.max_iterations);
+    choice.refit(sample, &design, accuracy, control.context)?;
+    Ok(choice)
+}
+
+struct Search<'a> {
+    problem: &'a Problem<'a>,
+    sample: &'a Sample,
+    context: &'a Context,
+    menu: Menu<'a>,
+    choice: Choice,
+    design: Mat<f64>,
+    /// The left-out residuals of the current fit, divided by their scales.
+    errors: Vec<f64>,
+}
+
+impl<'a> Search<'a> {
+    fn start(problem: &'a Problem, sample: &'a Sample, context: &'a Context) -> Result<Self> {
+        let errors = residuals(sample.x.as_ref(), &sample.outcome, &problem.start);
+        let mut search = Self {
+            problem,
+            sample,
+            context,
+            menu: Menu {
+                curvable: &problem.curvable,
+                index: Vec::new(),
+            },
+            choice: Choice {
+                baseline: Chosen::default(),
+                scale: ScaleModel::constant(1.0),
+                loss: Blend::huber(HUBER_THRESHOLD),
+                scales: vec![1.0; errors.len()],
+                coefficients: problem.start.clone(),
+                status: Status::Converged,
+                iterations: 0,
+            },
+            design: sample.x.clone(),
+            errors,
+        };
+        search.keep_plain();
+        search.refit()?;
+        Ok(search)
+    }
+
+    fn run(mut self) -> Result<Choice> {
+        if self.sample.most_terms() < LEAST_ROOM {
+            self.keep_plain();
+            return Ok(self.choice);
+        }
+        for round in 0..ROUNDS {
+            if self.is_exact() {
+                break;
+            }
+            if round < 2 {
+                self.menu.index = self.baseline_direction()?;
+            }
+            let before = (
+                self.choice.baseline.clone(),
+                self.choice.scale.chosen.clone(),
+            );
+            self.choose_baseline()?;
+            self.refit()?;
+            let errors = self.choose_scale()?;
+            let settled = self.choice.baseline.has_terms_of(&before.0)
+                && self.choice.scale.chosen.has_terms_of(&before.1);
+            if let Some(errors) = errors {
+                // The first round's residuals still hold much of the baseline.
+                self.choice.loss = choose_loss(&errors, &self.sample.weights, round > 0 || settled);
+            }
+            self.refit()?;
+            if settled && round > 0 {
+                break;
+            }
+        }
+        if self.is_free() {
+            self.choice.loss = choose_loss(&self.errors, &self.sample.weights, true);
+        }
+        Ok(self.choice)
+    }
+
+    fn refit(&mut self) -> Result<()> {
+        self.errors = self
+            .choice
+            .refit(self.sample, &self.design, (1.0, 50), self.context)?;
+        Ok(())
+    }
+
+    fn residuals(&self) -> Vec<f64> {
+        product(&self.errors, &self.choice.scales)
+    }
+
+    /// Whether nothing but rounding error is left to explain.
+    fn is_exact(&self) -> bool {
+        self.problem.ties.is_none()
+            && spread(&self.residuals(), &self.sample.weights) <= self.problem.negligible
+    }
+
+    /// Whether the loss and the weights may be chosen.
+    fn is_free(&self) -> bool {
+        self.problem.ties.is_none() && !self.is_exact()
+    }
+
+    /// Huber's loss with constant weights.
+    fn keep_plain(&mut self) {
+        let least = self
+            .problem
+            .ties
+            .map_or(1e3 * self.problem.negligible, |ties| ties.least_scale);
+        let unit = spread(&self.residuals(), &self.sample.weights).max(least);
+        self.choice.scale = ScaleModel::constant(unit);
+        self.choice.scales.fill(unit);
+        self.choice.loss = Blend::huber(HUBER_THRESHOLD);
+    }
+
+    /// The combination of covariates that best follows the fitted baseline.
+    /// Curves along it fit a baseline such as `exp(X' gamma)` in few terms.
+    fn baseline_direction(&self) -> Result<Direction> {
+        let (covariates, weights) = (self.sample.covariates.as_ref(), &self.sample.weights);
+        if covariates.ncols() < 2 {
+            return Ok(Vec::new());
+        }
+        let mut coefficients = self.choice.coefficients.clone();
+        coefficients[self.problem.baseline_width..self.problem.width()].fill(0.0);
+        let baseline = times(self.design.as_ref(), &coefficients);
+        let centre = mean(&baseline, weights);
+        let ridge = Ridge::new(covariates, weights, &[], self.context)?;
+        let loadings = ridge.regress(covariates, weights, &map(&baseline, |value| value - centre));
+        let index = times(covariates, &loadings);
+        let size = mean(&product(&index, &index), weights).sqrt();
+        let loadings = loadings.iter().map(|loading| loading / size).enumerate();
+        Ok(loadings
+            .filter(|(_, loading)| size > self.problem.negligible && loading.abs() > 1e-4)
+            .collect())
+    }
+
+    /// Selects afresh in the reweighted least-squares problem of the current fit.
+    fn choose_baseline(&mut self) -> Result<()> {
+        let (sample, choice) = (self.sample, &mut self.choice);
+        let (scores, secants) = (
+            choice.loss.scores(&self.errors),
+            choice.loss.secants(&self.errors),
+        );
+        // This makes each term's gain its score statistic.
+        let noise =
+            mean(&product(&scores, &scores), &sample.weights) / mean(&secants, &sample.weights);
+        let variances = map(&choice.scales, |scale| noise * scale * scale);
+        let weights = quotient(&product(&secants, &sample.weights), &variances);
+        let selection = Selection {
+            forced: sample.x.as_ref(),
+            covariates: sample.covariates.as_ref(),
+            response: &sample.outcome,
+            weights: &weights,
+            most_terms: sample.most_terms(),
+        };
+        let offer = self.menu.candidates(&choice.baseline.candidates, MARGIN);
+        choice.baseline = selection.choose(&offer, self.context)?;
+        self.design = choice.design(sample.x.as_ref(), sample.covariates.as_ref());
+        let design = self.design.as_ref();
+        let ridge = Ridge::new(design, &weights, &choice.baseline.penalties, self.context)?;
+        choice.coefficients = ridge.regress(design, &weights, &sample.outcome);
+        Ok(())
+    }
+
+    /// Returns the errors on their new scales, if a loss may be chosen for them.
+    fn choose_scale(&mut self) -> Result<Option<Vec<f64>>> {
+        let centre = median(&self.errors, &self.sample.weights);
+        let residuals = combine(&self.errors, &self.choice.scales, |u, scale| {
+            (u - centre) * scale
+        });
+        if !self.is_free() || spread(&residuals, &self.sample.weights) <= self.problem.negligible {
+            self.keep_plain();
+            return Ok(None);
+        }
+        (self.choice.scale, self.choice.scales) =
+            self.choice
+                .scale
+                .improve(self.sample, &residuals, &self.menu, self.context)?;
+        Ok(Some(quotient(&residuals, &self.choice.scales)))
+    }
+}

@@ -1,0 +1,116 @@
+test_that("estimates and errors are equivariant to units and shifts", {
+  trial <- curved_trial()
+  results <- function(trial) {
+    fit <- fit_curved(trial)
+    unname(c(coef(fit)[2], sandwich_errors(fit)[2], sqrt(vcov(fit, R = 20)[4])))
+  }
+  expected <- results(trial)
+  for (unit in c(1e-8, 1e8, -1)) {
+    units <- c(unit, abs(unit), abs(unit))
+    expect_equal(results(transform(trial, y = y * unit)) / units, expected)
+    expect_equal(results(transform(trial, x1 = x1 * unit)) * units, expected)
+  }
+  shifted <- transform(trial, y = y + 1e9, x1 = x1 + 1e9, x2 = x2 - 1e9)
+  expect_equal(results(shifted), expected, tolerance = 1e-4)
+})
+
+test_that("the order of rows and the reference arm do not matter", {
+  trial <- curved_trial()
+  expected <- coef(fit_curved(trial))
+  expect_equal(coef(fit_curved(trial[300:1, ])), expected)
+  expect_equal(coef(fit_curved(trial, reference = 1)), -expected)
+})
+
+test_that("weights act as repeated rows, whatever their scale", {
+  trial <- curved_trial()
+  trial$w <- rep(0:3, 75)
+  fit <- fit_curved(trial, weights = "w")
+  expect_equal(coef(fit), coef(fit_curved(trial[rep(1:300, trial$w), ])))
+  scaled <- fit_curved(trial, weights = trial$w / 1000)
+  expect_equal(vcov(scaled, R = 20), vcov(fit, R = 20))
+  expect_equal(sandwich_errors(scaled), sandwich_errors(fit))
+  expect_identical(is.na(fit$choice$scales), trial$w == 0)
+})
+
+test_that("subsets and missing values leave the fit on the remaining rows", {
+  trial <- curved_trial()
+  trial$y[1] <- trial$x2[2] <- trial$treatment[3] <- NA
+  fit <- rrITR_auto(y ~ ., trial, subset = site != "c", na.action = na.exclude)
+  kept <- trial[trial$site != "c", ]
+  expect_equal(coef(fit), coef(rrITR_auto(y ~ ., na.omit(kept))))
+  expect_length(residuals(fit), nrow(kept))
+})
+
+test_that("a constant or repeated covariate changes nothing else", {
+  trial <- transform(curved_trial(), copy = 2 * x2, constant = 1)
+  expect_warning(
+    fit <- fit_curved(trial, formula = y ~ .), "copy.*constant",
+    class = "rrITR_warning"
+  )
+  expect_equal(coef(fit), coef(fit_curved(trial)))
+  expect_equal(vcov(fit, R = 20), vcov(fit_curved(trial), R = 20))
+  expect_equal(predict(fit, trial, type = "outcome"), fitted(fit))
+})
+
+test_that("a rare dummy is harmless in the baseline, counted in the contrast", {
+  trial <- curved_trial(50)
+  trial$rare <- as.numeric(1:50 %in% match(0:1, trial$treatment))
+  fit <- fit_curved(trial, formula = y ~ x1 + x2 + rare)
+  expect_no_warning(covariance <- vcov(fit, R = 200))
+  expect_equal(sqrt(diag(covariance)), sandwich_errors(fit), tolerance = 0.5)
+  fit <- rrITR_auto(y ~ x1 + rare, trial)
+  expect_warning(vcov(fit, R = 200), "exponential", class = "rrITR_warning")
+})
+
+test_that("tied outcomes never give a vanishing standard error", {
+  trial <- curved_trial()
+  relative_errors <- function(fit, trial) {
+    sandwich_errors(fit) / sandwich_errors(rrITR(
+      formula(fit), trial, ~x1, loss = "squared"
+    ))
+  }
+  rare <- 1:300 %% 5 == 0
+  for (rest in list(0, trial$x2)) {
+    tied <- transform(trial, y = ifelse(rare, y, rest))
+    expect_warning(fit <- fit_curved(tied), "80%", class = "rrITR_warning")
+    expect_gt(min(relative_errors(fit, tied)), 0.3)
+  }
+  scored <- transform(trial, y = pmin(pmax(round(3 + y / 2), 1), 5))
+  expect_no_warning(fit <- fit_curved(scored))
+  expect_gt(min(relative_errors(fit, scored)), 0.3)
+  expect_output(print(fit), "tied")
+})
+
+test_that("outcomes without noise are fitted exactly", {
+  trial <- transform(curved_trial(), y = x2^2 + (treatment - 0.5) * (1 + x1))
+  fit <- fit_curved(trial, propensity = 0.5)
+  expect_equal(unname(coef(fit)), c(1, 1))
+  expect_equal(unname(coef(fit_curved(transform(trial, y = 3)))), c(0, 0))
+})
+
+test_that("a baseline with no covariates or no intercept is completed", {
+  trial <- transform(curved_trial(), y = y + 50)
+  fit <- fit_curved(trial, formula = y ~ 0 + x2)
+  expect_true("(Intercept)" %in% fit$choice$baseline)
+  expect_lt(max(abs(coef(fit) - 1)), 0.3)
+  expect_length(rrITR_auto(y ~ 1, trial)$choice$baseline, 0)
+})
+
+test_that("odd column names stay text", {
+  trial <- curved_trial()
+  names(trial)[2] <- "%s {x}"
+  expect_output(print(rrITR_auto(y ~ ., trial)), "%s", fixed = TRUE)
+})
+
+test_that("foreign arguments and an exhausted solver are reported", {
+  trial <- curved_trial()
+  expect_error(fit_curved(trial, loss = "huber"), "use rrITR",
+    class = "rrITR_error"
+  )
+  expect_error(fit_curved(trial, tau = 0.5), "tau", class = "rrITR_error")
+  expect_warning(
+    fit <- fit_curved(trial, control = rrITR_control(maxit = 1)), "converge",
+    class = "rrITR_warning"
+  )
+  expect_false(fit$converged)
+})
