@@ -1,7 +1,100 @@
-//! Entry points.
+//! Entry points for the lasso.
 
 use extendr_api::prelude::*;
+use rritr_core::lasso::{self, Options};
+
+use crate::convert::{
+    draws_to_r, matrix_to_r, read_loss, read_plan, scores_to_r, Fields, Settings, TrialData,
+};
+use crate::entry::{respond, watched};
+
+/// The list that `lasso_options()` makes in R.
+struct Tuning {
+    fields: Fields,
+    folds: Vec<usize>,
+}
+
+impl Tuning {
+    fn new(options: &Robj) -> rritr_core::Result<Self> {
+        let fields = Fields::new(options)?;
+        Ok(Self {
+            folds: fields.positions("folds")?,
+            fields,
+        })
+    }
+
+    fn options(&self) -> rritr_core::Result<Options<'_>> {
+        Ok(Options {
+            lambdas: self.fields.numbers("lambda")?,
+            adaptive: self.fields.read("adaptive", Robj::as_bool)?,
+            penalise_baseline: self.fields.read("penalize_baseline", Robj::as_bool)?,
+            folds: &self.folds,
+        })
+    }
+}
+
+impl Fields {
+    /// Positions that R counts from one, counted from zero.
+    pub fn positions(&self, name: &str) -> rritr_core::Result<Vec<usize>> {
+        let from_one = |at: &i32| usize::try_from(at.checked_sub(1)?).ok();
+        self.read(name, |value| {
+            value.as_integer_slice()?.iter().map(from_one).collect()
+        })
+    }
+}
+
+/// Solves a path and chooses a lambda.
+#[extendr]
+fn fit_lasso(data: Robj, loss: Robj, options: Robj, control: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let (data, tuning) = (TrialData::new(&data)?, Tuning::new(&options)?);
+        let (trial, options) = (data.trial()?, tuning.options()?);
+        let (loss, settings) = (read_loss(&loss)?, Settings::new(&control)?);
+        let found = watched(&watch, |context| {
+            lasso::select(&trial, &*loss, &options, &settings.control(context))
+        })?;
+        let solution = list!(
+            coefficients = found.coefficients.col_as_slice(found.chosen),
+            residuals = &found.residuals,
+            objective = found.objective,
+            status = found.report.status.name(),
+            iterations = found.report.iterations as f64,
+            scale = found.report.scale,
+            threshold = found.report.threshold
+        );
+        Ok(list!(
+            solution = solution,
+            scores = scores_to_r(&found.scores),
+            penalty = &found.factors,
+            lambda = &found.lambdas,
+            coefficients = matrix_to_r(found.coefficients.as_ref()),
+            criterion = &found.criterion,
+            chosen = (found.chosen + 1) as f64
+        )
+        .into())
+    })
+}
+
+/// Repeats the selection of `fit` on each resample of a plan.
+#[extendr]
+fn bootstrap_lasso(data: Robj, fit: Robj, options: Robj, plan: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let (data, tuning) = (TrialData::new(&data)?, Tuning::new(&options)?);
+        let (trial, options, fit) = (data.trial()?, tuning.options()?, Fields::new(&fit)?);
+        let loss = read_loss(fit.read("loss", Some)?)?;
+        let settings = Settings::new(fit.read("control", Some)?)?;
+        let full = (fit.numbers("coefficients")?, fit.numbers("residuals")?);
+        let plan = read_plan(&plan, data.units()?)?;
+        let draws = watched(&watch, |context| {
+            let control = settings.control(context);
+            lasso::bootstrap(&trial, &*loss, &options, full, &plan, &control)
+        })?;
+        Ok(draws_to_r(&draws))
+    })
+}
 
 extendr_module! {
     mod lasso;
+    fn fit_lasso;
+    fn bootstrap_lasso;
 }

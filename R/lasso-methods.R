@@ -1,0 +1,201 @@
+#' Summarise a selected rule
+#'
+#' How stable the selection of [rrITR_lasso()] is. Every resample repeats all of
+#' it: the propensities, the pilot, the path and the choice of `lambda`.
+#'
+#' There are no p-values, because the usual ones are too small for terms that
+#' the same data selected. `vcov()`, `confint()` and the intervals of
+#' [predict()][predict.rrITR] use the same resamples. They are a fair guide for
+#' terms that are nearly always selected, and too narrow for the others. A
+#' dropped term has no interval, as being dropped does not show it to be zero.
+#' For an honest value of the rule, use [itr_value()] with `folds`, which
+#' repeats the selection in each.
+#'
+#' @param object,x A fit from [rrITR_lasso()].
+#' @param se Only `"bootstrap"`: a sandwich would ignore the selection.
+#' @inheritParams summary.rrITR
+#' @inheritParams vcov.rrITR
+#' @inheritParams tidy.rrITR
+#' @param ... For `vcov()` and `confint()`, the other arguments of
+#'   [vcov.rrITR()]. For `tidy()`, those of `summary()`.
+#' @return `coef()` of the summary is a matrix of each contrast coefficient's
+#'   `Estimate` and its `Frequency`, the share of resamples that select it.
+#'   `tidy()` gives these as `term`, `estimate` and `frequency`. `glance()` adds
+#'   `lambda` and the number of the contrast's terms `selected`.
+#' @examples
+#' fit <- rrITR_lasso(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' summary(fit)
+#' confint(fit)
+#' @export
+summary.rrITR_lasso <- function(object, se = "bootstrap", R = 200,
+                                resample = "pairs", seed = 1, ...) {
+  inference <- infer(object, se, R, resample, seed, ...)
+  structure(
+    list(
+      call = object$call,
+      heading = describe_fit(object),
+      coefficients = cbind(
+        Estimate = coef(object), Frequency = frequencies(object, inference)
+      ),
+      rule = describe_rule(object),
+      shares = recommended_shares(object),
+      overlap = overlap_table(object),
+      failed = sum(inference$failed),
+      notes = c(
+        sub(
+          "^Standard errors", "Frequency of selection",
+          describe_inference(inference, object$design)
+        ),
+        "There are no p-values: after selection they would be too small.",
+        describe_status(object)
+      )
+    ),
+    class = "summary.rrITR_lasso"
+  )
+}
+
+frequencies <- function(fit, inference) {
+  index <- part_index(fit, "contrast")
+  frequency <- colMeans(usable_draws(inference, index) != 0)
+  frequency[fit$penalty[index] %in% 0] <- 1
+  replace(frequency, is.na(coef(fit)), NA)
+}
+
+#' @export
+print.summary.rrITR_lasso <- function(x, digits = 4, ...) {
+  write_paragraphs(x$heading)
+  table <- x$coefficients
+  rank <- rank(-table[, "Frequency"], ties.method = "first")
+  shown <- rank <= 40 | !table[, "Estimate"] %in% c(0, NA)
+  cat("\nContrast:\n")
+  print(table[shown, , drop = FALSE], digits = digits)
+  if (!all(shown)) {
+    cat("and", count_of(sum(!shown), "term"), "selected no more often.\n")
+  }
+  cat("\n")
+  write_paragraphs(c(x$rule, describe_shares(x$shares)))
+  if (!is.null(x$overlap)) {
+    cat("\nOverlap, as quantiles of each arm's propensity:\n")
+    print(round(x$overlap, 3))
+  }
+  cat("\n")
+  write_paragraphs(x$notes)
+  invisible(x)
+}
+
+#' @export
+print.rrITR_lasso <- function(x, digits = 4, ...) {
+  write_paragraphs(describe_fit(x))
+  cat("\nContrast, without the terms dropped:\n")
+  print(coef(x)[is_kept(x)], digits = digits)
+  cat("\n")
+  write_paragraphs(c(describe_rule(x, digits), describe_status(x)))
+  invisible(x)
+}
+
+is_candidate <- function(fit, part = "contrast") {
+  !fit$penalty[part_index(fit, part)] %in% c(0, NA)
+}
+
+# Whether each coefficient is in the model: selected, or never penalised.
+is_kept <- function(fit, part = "contrast") {
+  estimate <- coef(fit, part)
+  !is.na(estimate) & (estimate != 0 | !is_candidate(fit, part))
+}
+
+count_selected <- function(fit, part = "contrast") {
+  sum(is_kept(fit, part) & is_candidate(fit, part))
+}
+
+#' @export
+describe_fit.rrITR_lasso <- function(fit) {
+  tuning <- fit$tuning
+  tally <- function(part) {
+    candidates <- count_of(sum(is_candidate(fit, part)), paste(part, "term"))
+    paste(count_selected(fit, part), "of", candidates)
+  }
+  parts <- c("contrast", if (any(is_candidate(fit, "baseline"))) "baseline")
+  c(
+    paste0(
+      "Treatment rule by the ", if (tuning$adaptive) "adaptive ", "lasso, ",
+      format(fit$loss)
+    ),
+    describe_design(fit),
+    paste0(
+      "Selected: ", list_items(vapply(parts, tally, "")),
+      ", at lambda = ", signif(fit$lambda, 4),
+      if (length(fit$path$lambda) > 1) {
+        switch(tuning$tune,
+          bic = " (by BIC)",
+          cv = paste0(" (by ", tuning$folds, "-fold cross-validation)")
+        )
+      }
+    )
+  )
+}
+
+#' @rdname summary.rrITR_lasso
+#' @export
+vcov.rrITR_lasso <- function(object, se = "bootstrap", R = 200, ...) {
+  vcov.rrITR(object, se, R, ...)
+}
+
+#' @rdname summary.rrITR_lasso
+#' @export
+confint.rrITR_lasso <- function(object, parm, level = 0.95, R = 200,
+                                part = c("contrast", "baseline", "all"), ...) {
+  part <- check_choice(part)
+  parm <- if (!missing(parm)) parm
+  bounds <- confint.rrITR(object, parm, level, R = R, part = part, ...)
+  bounds[!is_kept(object, part)[rownames(bounds)], ] <- NA
+  bounds
+}
+
+#' @export
+predict.rrITR_lasso <- function(object, newdata = NULL, type, interval = FALSE,
+                                ..., R = 200) {
+  if (isFALSE(interval) || identical(interval, "none")) {
+    type <- if (missing(type)) "treatment" else type
+    return(predict.rrITR(object, newdata, type, interval, ...))
+  }
+  type <- if (missing(type)) "contrast" else type
+  predict.rrITR(object, newdata, type, interval, ..., R = R)
+}
+
+#' @rdname summary.rrITR_lasso
+#' @export
+tidy.rrITR_lasso <- function(x, conf.int = FALSE, conf.level = 0.95, R = 200,
+                             ...) {
+  level <- if (check_flag(conf.int)) check_level(conf.level)
+  inference <- infer(x, R = R, ...)
+  tidied <- data.frame(
+    term = names(coef(x)), estimate = coef(x),
+    frequency = frequencies(x, inference), row.names = NULL
+  )
+  if (!is.null(level)) {
+    se <- standard_errors(inference, part_index(x, "contrast"))
+    tidied[c("conf.low", "conf.high")] <-
+      normal_interval(tidied$estimate, ifelse(is_kept(x), se, NA), level)
+  }
+  tidied
+}
+
+#' @export
+glance.rrITR_lasso <- function(x, ...) {
+  x[c("method", "unique")] <- list("lasso", NA)
+  cbind(glance.rrITR(x), lambda = x$lambda, selected = count_selected(x))
+}
+
+# The calibrated test refits the design without a penalty. Where it is too wide
+# for that, the selected columns stand in for it.
+#' @export
+kci_test.rrITR_lasso <- function(fit, ...) {
+  if (2 * length(check_fit(fit)$coefficients) > nobs(fit)) {
+    design <- fit$design
+    contrast <- rowSums(matrix(is_kept(fit), ncol(design$contrast))) > 0
+    design$contrast <- design$contrast[, contrast, drop = FALSE]
+    design$baseline <- design$baseline[, is_kept(fit, "baseline"), drop = FALSE]
+    fit$design <- design
+  }
+  kci_test.rrITR(fit, ...)
+}

@@ -1,0 +1,187 @@
+#' Select the covariates that change the effect of treatment
+#'
+#' Fits [rrITR()]'s model with a lasso or adaptive lasso penalty on the
+#' contrast, under any [loss]. Terms that are dropped have a coefficient of
+#' exactly zero. With squared loss it is the method of Lu, Zhang and Zeng.
+#'
+#' @section The penalty:
+#' With case weights \eqn{w} and residuals \eqn{r}, the fit minimises
+#' \deqn{\frac{\sum_i w_i M(r_i)}{\sum_i w_i} + \lambda \sum_j f_j |b_j|}{
+#' weighted.mean(M(r), w) + lambda * sum(f * abs(b))}
+#' where squared loss is \eqn{r^2 / 2}. The factors \eqn{f_j}, kept as
+#' `fit$penalty`, make the fit independent of the covariates' units:
+#' * zero for the intercepts, and for the baseline unless it is penalised;
+#' * for the lasso, the covariate's standard deviation, which in the contrast
+#'   is multiplied by the root mean square of \eqn{A - \pi(X)} (both weighted,
+#'   with the divisor \eqn{n});
+#' * for the adaptive lasso, one over the size of a pilot estimate.
+#'
+#' The pilot is the unpenalised fit. With fewer than three rows for each
+#' coefficient it is the unpenalised fit to the columns that a first lasso
+#' finds. It also fixes Huber's threshold or epsilon for the whole path. Each
+#' column of a factor or a spline is selected by itself.
+#'
+#' @section Tuning:
+#' `"bic"` minimises an extended BIC in which the loss is divided by a robust
+#' dispersion, so that outliers do not drown the signal. It takes patients to be
+#' independent. Weights that are whole multiples of the least one count as
+#' repeated rows, and others by their effective sample size.
+#'
+#' `"cv"` repeats everything in each fold, keeps clusters whole, and takes the
+#' largest `lambda` whose held-out loss is within one paired standard error of
+#' the least.
+#'
+#' @inheritParams rrITR
+#' @param contrast A one-sided formula of the candidates. By default, the
+#'   baseline's terms.
+#' @param lambda The size of the penalty: one value, several to choose among, or
+#'   `NULL` for a path of 50.
+#' @param adaptive `FALSE` for the plain lasso.
+#' @param tune How `lambda` is chosen.
+#' @param penalize_baseline Whether the baseline's terms are selected too.
+#'   `NULL` says yes if the coefficients outnumber the rows, or if the baseline
+#'   alone has fewer than two rows for each.
+#' @param folds,seed For `tune = "cv"`, the number of folds and the seed that
+#'   assigns them; `NULL` draws one from R's random numbers.
+#' @return A fit of class `rrITR_lasso`, with the elements and methods of
+#'   [rrITR()]'s; see [summary.rrITR_lasso()] for those that differ. Also:
+#'   \item{lambda}{The value chosen.}
+#'   \item{penalty}{The factors \eqn{f_j}, in the order of `coef(fit, "all")`.}
+#'   \item{path}{Each `lambda`, with its `criterion` and its column of
+#'     `coefficients`.}
+#' @references Lu W, Zhang HH, Zeng D (2013). Variable selection for optimal
+#'   treatment decision. *Statistical Methods in Medical Research* 22, 493-504.
+#' @examples
+#' set.seed(1)
+#' trial <- data.frame(matrix(rnorm(3000), 300), treatment = 0:1)
+#' trial$y <- with(trial, X1 + treatment * 2 * (X2 - X3) + rt(300, 1.5))
+#' fit <- rrITR_lasso(y ~ ., trial)
+#' fit
+#' plot(fit)
+#' summary(fit, R = 50)
+#' @export
+rrITR_lasso <- function(formula, data, contrast = NULL, loss = "huber",
+                        treatment = "treatment", propensity = NULL, weights,
+                        cluster, subset, na.action, reference = NULL,
+                        maximize = TRUE, control = rrITR_control(), ...,
+                        lambda = NULL, adaptive = TRUE, tune = c("bic", "cv"),
+                        penalize_baseline = NULL, folds = 10, seed = 1) {
+  loss <- check_single_loss(as_loss(loss, ...), "rrITR_lasso()")
+  tuning <- list(
+    lambda = check_lambda(lambda),
+    adaptive = check_flag(adaptive),
+    tune = check_choice(tune),
+    penalize_baseline = if (!is.null(penalize_baseline)) {
+      check_flag(penalize_baseline)
+    },
+    folds = check_count(folds, least = 2),
+    seed = resolve_seed(seed)
+  )
+  request <- capture_request(environment(), parent.frame())
+  design <- prepare_design(request, wide = TRUE)
+  fit <- fit_lasso(design, loss, tuning, as_control(control))
+  # update() repeats the request, and so tunes anew.
+  finish_fit(fit, c(request, tuning), tidy_call(match.call(), environment()))
+}
+
+check_lambda <- function(lambda) {
+  if (is.null(lambda)) {
+    return(NULL)
+  }
+  numbers <- is.numeric(lambda) && length(lambda) %in% 1:1000
+  if (!numbers || !all(is.finite(lambda) & lambda >= 0)) {
+    abort(
+      "`lambda` must be NULL, or up to 1,000 finite numbers that are not ",
+      "negative, not ", describe_value(lambda), "."
+    )
+  }
+  sort(unique(as.double(lambda)), decreasing = TRUE)
+}
+
+fit_lasso <- function(design, loss, tuning, control) {
+  options <- lasso_options(design, tuning)
+  found <- core_watched(function(watch) {
+    .Call(wrap__fit_lasso, core_data(design), loss, options, control, watch)
+  })
+  settings <- list(
+    method = "robust", loss = loss, control = control, tuning = tuning
+  )
+  fit <- new_fit(found$solution, found$scores, design, settings, "rrITR_lasso")
+  aliased <- is.na(fit$coefficients)
+  found$penalty[aliased] <- found$coefficients[aliased, ] <- NA
+  names(found$penalty) <- rownames(found$coefficients) <- names(aliased)
+  fit$lambda <- found$lambda[found$chosen]
+  fit$penalty <- found$penalty
+  fit$path <- found[c("lambda", "criterion", "coefficients")]
+  fit
+}
+
+# The settings as Rust reads them, with those left open decided for `design`.
+lasso_options <- function(design, tuning) {
+  rows <- sum(case_weights(design) > 0)
+  baseline <- ncol(design$baseline)
+  wide <- baseline + length(contrast_names(design)) > rows
+  penalized <- tuning$penalize_baseline %||% (wide || 2 * baseline > rows)
+  if (wide && 0 %in% tuning$lambda) {
+    abort("With more coefficients than rows, `lambda` must be positive.")
+  }
+  if ((if (penalized) 1 else baseline) + length(design$arms) > rows) {
+    abort(
+      "The terms that are not penalised leave none of the ", rows, " rows to ",
+      "select with. Use more patients, or penalize_baseline = TRUE."
+    )
+  }
+  validated <- tuning$tune == "cv" && length(tuning$lambda) != 1
+  list(
+    lambda = as.double(tuning$lambda),
+    adaptive = tuning$adaptive,
+    penalize_baseline = penalized,
+    folds = as.integer(if (validated) tuning_folds(design, tuning))
+  )
+}
+
+tuning_folds <- function(design, tuning) {
+  used <- which(case_weights(design) > 0)
+  folds <- rep(1, length(design$arm))
+  design <- design_rows(design, used)
+  folds[used] <- assign_folds(design, tuning$folds, tuning$seed)
+  spread <- rowSums(table(design$arm, folds[used]) > 0)
+  if (any(spread < 2)) {
+    abort(
+      "All patients of the arm ", list_values(design$arms[spread < 2]),
+      " fall in one fold, so it cannot be cross-validated. Use tune = \"bic\"."
+    )
+  }
+  folds
+}
+
+#' @export
+refit.rrITR_lasso <- function(fit, design) {
+  fit_lasso(design, fit$loss, fit$tuning, fit$control)
+}
+
+#' @export
+draw_resamples.rrITR_lasso <- function(fit, plan, watch) {
+  options <- lasso_options(fit$design, fit$tuning)
+  .Call(wrap__bootstrap_lasso, core_data(fit$design), fit, options, plan, watch)
+}
+
+#' @export
+estimator_of.rrITR_lasso <- function(fit) {
+  rrITR_lasso
+}
+
+#' @export
+influence_rows.rrITR_lasso <- function(fit) {
+  abort(
+    "A sandwich would ignore that the terms were selected. Use se = ",
+    "\"bootstrap\", which repeats the selection."
+  )
+}
+
+# A term that is dropped from every resample repeats its estimate, rightly.
+#' @export
+warn_tied_draws.rrITR_lasso <- function(fit, inference) {
+  fit$coefficients[fit$coefficients %in% 0] <- NA
+  warn_tied_draws.rrITR(fit, inference)
+}

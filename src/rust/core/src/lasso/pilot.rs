@@ -1,0 +1,156 @@
+//! The unpenalised fit from which a path takes its threshold, its adaptive
+//! weights and its measure of noise.
+//!
+//! With few columns it uses them all. With many it uses those found by rounds of
+//! the lasso at the level of pure noise, `sqrt(2 log p)` standard errors, each
+//! round leaving the earlier finds unpenalised (Zhang 2010).
+
+use statrs::consts::SQRT_2PI;
+
+use super::problem::Problem;
+use super::solver;
+use crate::design::Whitened;
+use crate::linalg::norm;
+use crate::loss::Loss;
+use crate::order::{median_magnitude, MAD_CONSTANT};
+use crate::solver::{Report, Status};
+use crate::{Control, Result};
+
+/// The fewest rows for each column at which an unpenalised fit is a good guide.
+const ROWS_PER_COLUMN: usize = 3;
+
+const MOST_ROUNDS: usize = 8;
+
+pub struct Pilot {
+    pub point: Vec<f64>,
+    pub report: Report,
+    /// The mean square of the scores, `E psi^2`.
+    pub variance: f64,
+    /// The mean curvature of the loss, `E psi'`.
+    pub curvature: f64,
+    columns: Vec<usize>,
+    scores: Vec<f64>,
+}
+
+impl Pilot {
+    /// `size` is the effective number of patients. `complete` insists on every
+    /// column.
+    pub fn new(
+        problem: &Problem,
+        loss: &dyn Loss,
+        size: f64,
+        complete: bool,
+        control: &Control,
+    ) -> Result<Self> {
+        let room = problem.rows() / ROWS_PER_COLUMN;
+        let fit = |columns| Self::fit(problem, columns, loss, size, control);
+        if complete || problem.width() <= room {
+            return fit((0..problem.width()).collect());
+        }
+        let mut pilot = fit((0..problem.free).collect())?;
+        let room = problem.free + (problem.rows() - problem.free) / ROWS_PER_COLUMN;
+        let noise = 2.0 * (problem.candidates().max(3) as f64).ln() / size;
+        for _ in 0..MOST_ROUNDS {
+            if pilot.report.status != Status::Converged {
+                break;
+            }
+            let mut penalties = vec![(noise * pilot.variance).sqrt(); problem.width()];
+            pilot.columns.iter().for_each(|&j| penalties[j] = 0.0);
+            let mut solver = solver::new(problem, loss, pilot.report.threshold);
+            solver.solve(&penalties, control)?;
+            let found = |&j: &usize| penalties[j] == 0.0 || solver.point()[j] != 0.0;
+            let columns: Vec<usize> = (0..problem.width()).filter(found).collect();
+            if columns.len() == pilot.columns.len() || columns.len() > room {
+                break;
+            }
+            pilot = fit(columns)?;
+        }
+        Ok(pilot)
+    }
+
+    fn fit(
+        problem: &Problem,
+        columns: Vec<usize>,
+        loss: &dyn Loss,
+        size: f64,
+        control: &Control,
+    ) -> Result<Self> {
+        let design = problem.subset(&columns);
+        let whitened = Whitened::new(&design, control.context)?;
+        let solution = loss.minimise(&whitened.regression, None, control)?;
+        let values = design.uncentre(&whitened.to_centred(&solution.coordinates));
+        let mut point = vec![0.0; problem.width()];
+        for &position in whitened.kept() {
+            point[columns[position]] = values[position];
+        }
+        let mut pilot = Self {
+            point,
+            report: solution.report,
+            variance: 0.0,
+            curvature: 0.0,
+            columns: whitened.kept().iter().map(|&at| columns[at]).collect(),
+            scores: Vec::new(),
+        };
+        pilot.measure_noise(problem, loss, size);
+        Ok(pilot)
+    }
+
+    fn measure_noise(&mut self, problem: &Problem, loss: &dyn Loss, size: f64) {
+        let threshold = self.report.threshold;
+        let offsets = loss.kinks(threshold).map_or(Vec::new(), |k| k.offsets);
+        let rounding = (1e-9 * norm(&self.point)).max(1e-100);
+        // Rounding must not decide on which side of a kink a row lies.
+        let snap = |residual: f64| {
+            let near = |kink: &&f64| (residual - **kink).abs() <= rounding;
+            *offsets.iter().find(near).unwrap_or(&residual)
+        };
+        let residuals = problem.residuals(&self.point);
+        let residuals: Vec<f64> = residuals.into_iter().map(snap).collect();
+        self.scores = residuals
+            .iter()
+            .map(|&r| loss.score(r, threshold))
+            .collect();
+        self.variance = problem.mean(|row| self.scores[row].powi(2));
+        let spent = (self.columns.len() as f64 / size).min(0.9);
+
+        if offsets.is_empty() {
+            let least = loss.score(rounding, threshold).powi(2);
+            self.variance = (self.variance / (1.0 - spent)).max(least);
+            self.curvature = problem.mean(|row| loss.curvature(residuals[row], threshold));
+            self.curvature = self.curvature.max(1.0 / size);
+            return;
+        }
+        // A kink's curvature is the density of the residuals there, by a
+        // Gaussian kernel of Silverman's width. The rows that the fit passes
+        // through are there by construction, and do not count.
+        let pairs = residuals.iter().zip(&problem.weights);
+        let (misses, weights): (Vec<f64>, Vec<f64>) = pairs.filter(|(r, _)| **r != 0.0).unzip();
+        let scale = (median_magnitude(&misses, &weights) / MAD_CONSTANT).max(rounding);
+        let width = 0.9 * scale * size.powf(-0.2);
+        let kernel = |gap: f64| (-0.5 * (gap / width).powi(2)).exp();
+        let mass = problem.mean(|row| offsets.iter().map(|k| kernel(residuals[row] - k)).sum());
+        let mass = ((mass - spent) / (1.0 - spent)).max(0.25 * mass + 1.0 / size);
+        self.curvature = mass / (SQRT_2PI * width);
+        self.variance = self.variance.max(1e-2 / size);
+    }
+
+    /// Twice the fall in summed loss that an idle column brings, over this, is
+    /// chi-squared with one degree of freedom. For squared loss it is the
+    /// variance of the errors.
+    pub fn dispersion(&self) -> f64 {
+        self.variance / self.curvature
+    }
+
+    /// An estimate of each coefficient: the pilot's own, or for a column outside
+    /// it one Newton step from zero.
+    pub fn estimates(&self, problem: &Problem) -> Vec<f64> {
+        let mut estimates = problem.pulls(&self.scores);
+        estimates
+            .iter_mut()
+            .for_each(|pull| *pull /= self.curvature);
+        for &index in &self.columns {
+            estimates[index] = self.point[index];
+        }
+        estimates
+    }
+}
