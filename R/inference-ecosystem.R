@@ -20,7 +20,8 @@
 NULL
 
 #' @rdname rrITR-sandwich
-#' @exportS3Method sandwich::estfun
+#' @method estfun rrITR
+#' @rawNamespace S3method(sandwich::estfun, rrITR)
 estfun.rrITR <- function(x, ...) {
   parts <- sandwich_parts(x)
   scores <- parts$influence %*% solve(parts$bread, tol = 0)
@@ -28,7 +29,8 @@ estfun.rrITR <- function(x, ...) {
 }
 
 #' @rdname rrITR-sandwich
-#' @exportS3Method sandwich::bread
+#' @method bread rrITR
+#' @rawNamespace S3method(sandwich::bread, rrITR)
 bread.rrITR <- function(x, ...) {
   sandwich_parts(x)$bread
 }

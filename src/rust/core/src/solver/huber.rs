@@ -114,13 +114,21 @@ fn follow_rlm(problem: &Regression, k: f64) -> Vec<f64> {
         let residuals = problem.residuals(&coordinates);
         let threshold = k * median_magnitude(&residuals, &problem.weights) / MAD_CONSTANT;
         let pairs = residuals.iter().zip(&problem.weights);
-        let weights: Vec<f64> = pairs.map(|(r, weight)| weight * (threshold / r.abs()).min(1.0)).collect();
+        let weights: Vec<f64> = pairs
+            .map(|(r, weight)| weight * (threshold / r.abs()).min(1.0))
+            .collect();
         let mut gram = Mat::zeros(problem.width(), problem.width());
         add_gram(&mut gram, problem.x.as_ref(), Some(&weights));
-        let Some(factor) = cholesky(&gram, |_| 1e-10) else { break };
-        let scores: Vec<f64> = residuals.iter().map(|r| r.max(-threshold).min(threshold)).collect();
+        let Some(factor) = cholesky(&gram, |_| 1e-10) else {
+            break;
+        };
+        let scores: Vec<f64> = residuals
+            .iter()
+            .map(|r| r.max(-threshold).min(threshold))
+            .collect();
         let mut step = solve_cholesky(&factor, &problem.project(&scores));
-        step.iter_mut().for_each(|value| *value *= problem.rows() as f64);
+        step.iter_mut()
+            .for_each(|value| *value *= problem.rows() as f64);
         add_scaled(&mut coordinates, 1.0, &step);
         if norm(&step) <= 1e-3 * threshold {
             break;
