@@ -8,7 +8,7 @@
 \usage{
 \method{estfun}{rrITR}(x, ...)
 
-bread.rrITR(x, ...)
+\method{bread}{rrITR}(x, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=rrITR]{rrITR()}}, \code{\link[=q_learning]{q_learning()}} or \code{\link[=a_learning]{a_learning()}}.}

@@ -1,0 +1,74 @@
+test_that("tidy(), glance() and augment() describe the fit", {
+  trial <- toy_trial()
+  trial$age[3] <- NA
+  fit <- toy_fit(trial)
+  tidied <- tidy(fit, conf.int = TRUE, conf.level = 0.9, se = "sandwich")
+  expect_equal(
+    unname(as.matrix(tidied[-1])),
+    unname(cbind(
+      coef(summary(fit, "sandwich")), confint(fit, level = 0.9, se = "sandwich")
+    ))
+  )
+  expect_equal(glance(fit)[c("loss", "nobs")], data.frame(loss = "huber", nobs = 149L))
+
+  augmented <- augment(fit)
+  expect_identical(augmented$y, trial$y[-3])
+  expect_equal(augmented$.resid, unname(residuals(fit)))
+  expect_identical(augmented$.treatment, predict(fit))
+  padded <- augment(update(fit, na.action = na.exclude))
+  expect_identical(padded$.treatment, augment(fit, newdata = trial)$.treatment)
+  expect_refusal(augment(fit, trial[1:5, ]), "use `newdata`")
+})
+
+test_that("lmtest and sandwich agree with summary()", {
+  skip_if_not_installed("lmtest")
+  skip_if_not_installed("sandwich")
+  trial <- transform(toy_trial(), id = rep(1:30, 5))
+  fits <- list(
+    toy_fit(trial), toy_fit(trial, loss = "pinball", propensity = ~age),
+    toy_fit(trial, propensity = ~age, estimator = a_learning)
+  )
+  for (fit in fits) {
+    expect_equal(lmtest::coeftest(fit)[, ], coef(summary(fit)))
+    expect_equal(sandwich::sandwich(fit), vcov(fit, se = "sandwich"))
+    expect_equal(
+      sandwich::vcovCL(fit, trial$id),
+      vcov(update(fit, cluster = id), se = "sandwich")
+    )
+  }
+})
+
+test_that("forked workers finish, with the same numbers", {
+  skip_on_os("windows")
+  withr::local_options(rrITR.threads = 2)
+  fit <- toy_fit()
+  expected <- vcov(fit)
+  forked <- parallel::mclapply(1:2, function(i) vcov(fit), mc.cores = 2)
+  expect_identical(forked, list(expected, expected))
+})
+
+test_that("an interrupt stops a long bootstrap and leaves R usable", {
+  skip_on_cran()
+  skip_on_os("windows")
+  skip_if_not_installed("callr")
+  session <- callr::r_session$new()
+  withr::defer(session$close())
+  fit <- toy_fit(toy_trial(5000), loss = "pinball")
+  started <- withr::local_tempfile()
+  session$call(function(fit, started) {
+    loadNamespace("rrITR")
+    tryCatch(
+      {
+        file.create(started)
+        # Uninterrupted, this would take many minutes.
+        summary(fit, R = 1e6)
+      },
+      interrupt = function(condition) vcov(fit, R = 20)
+    )
+  }, list(fit, started))
+  while (!file.exists(started) && session$is_alive()) Sys.sleep(0.05)
+  Sys.sleep(0.3)
+  session$interrupt()
+  expect_identical(session$poll_process(60000), "ready")
+  expect_identical(session$read()$result, vcov(fit, R = 20))
+})
