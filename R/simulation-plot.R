@@ -44,11 +44,12 @@ plot.rrITR_study <- function(x, which = NULL, ...) {
   grid <- rev(grDevices::n2mfrow(min(length(panels), 6)))
 
   # Setting mfrow resets cex, so cex has to be put back after it.
-  previous <- graphics::par(c("mfrow", "cex", "mex", "mar", "oma", "mgp", "ask"))
+  changed <- c("mfrow", "cex", "mex", "mar", "oma", "mgp", "ask")
+  previous <- graphics::par(changed)
   on.exit(graphics::par(previous))
   graphics::par(
-    mfrow = grid, mar = c(3.5, 4, 3, 1), oma = c(2, 0, 0, 0),
-    mgp = c(2.3, 0.7, 0),
+    mfrow = grid, cex = 0.8, mar = c(4, 4.5, 3, 1), oma = c(2, 0, 0, 0),
+    mgp = c(3, 0.7, 0),
     ask = length(panels) > 6 && grDevices::dev.interactive(orNone = TRUE)
   )
   for (index in seq_along(panels)) {
@@ -62,12 +63,11 @@ plot_study_panel <- function(rows, which, methods, title, ...) {
   rows <- rows[order(rows$n), ]
   values <- rows[[which]]
   defaults <- list(
-    x = rows$n, y = values, type = "n", xaxt = "n", bty = "l",
     log = if (which != "pcd" && all(values > 0)) "xy" else "x",
-    xlab = "Patients", ylab = criterion_labels[[which]],
-    main = sub("^([^,]*,[^,]*), ", "\\1,\n", title), font.main = 1, cex.main = 1
+    xlab = "Patients", ylab = criterion_labels[[which]], xaxt = "n",
+    main = sub("^([^,]*,[^,]*), ", "\\1,\n", title), cex.main = 1
   )
-  do.call(graphics::plot, utils::modifyList(defaults, list(...)))
+  new_panel(rows$n, values, defaults, ...)
   graphics::axis(1, unique(rows$n), trimws(big_number(unique(rows$n))))
   style <- method_styles(methods)
   for (index in seq_along(methods)) {
@@ -83,7 +83,8 @@ plot_study_panel <- function(rows, which, methods, title, ...) {
 plot_study_legend <- function(methods) {
   style <- method_styles(methods)
   graphics::legend(
-    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(0, "ndc"), methods,
+    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(0, "ndc"),
+    paste0(methods, "   "),
     col = style$col, pch = style$pch, lwd = 1.5, horiz = TRUE, bty = "n",
     xjust = 0.5, yjust = 0, xpd = NA
   )
@@ -91,7 +92,7 @@ plot_study_legend <- function(methods) {
 
 # Okabe and Ito's colours without the yellow, and a symbol each as well.
 method_styles <- function(methods) {
-  colours <- grDevices::palette.colors(8, "Okabe-Ito")[c(1, 6, 2, 7, 4, 8, 3)]
+  colours <- grDevices::palette.colors(8, "Okabe-Ito")[c(1, 6, 4, 7, 8, 2, 3)]
   list(
     col = rep_len(colours, length(methods)),
     pch = rep_len(c(16, 17, 15, 18, 1, 2, 0, 5), length(methods))

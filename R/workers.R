@@ -11,7 +11,7 @@ spread_replicates <- function(count, run, cost = Inf) {
   if (cost < least_spread_cost || !has_workers()) {
     return(list(run(0, count)))
   }
-  # Several ranges each let a fast worker take more, and an interrupt waste less.
+  # In long work, short ranges let a fast worker take more of them.
   ranges <- split_replicates(count, worker_count() * if (cost < 1e9) 1 else 8)
   results <- vector("list", length(ranges))
   collect <- function(position, result) results[[position]] <<- result
