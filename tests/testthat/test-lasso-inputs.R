@@ -130,7 +130,6 @@ test_that("every plot draws, and leaves the graphical parameters alone", {
 })
 
 test_that("a saved fit works in a new process", {
-  skip_if_not_installed("callr")
   fit <- rrITR_lasso(y ~ ., sparse_trial(80, 25), tune = "cv", folds = 3)
   use <- function(fit) {
     list(
@@ -139,10 +138,6 @@ test_that("a saved fit works in a new process", {
       rrITR::kci_test(fit, R = 99)$p.value, coef(update(fit, tune = "bic"))
     )
   }
-  environment(use) <- globalenv()
-  elsewhere <- callr::r(function(fit, use) {
-    loadNamespace("rrITR")
-    use(fit)
-  }, list(fit, use))
+  elsewhere <- use_elsewhere(fit, use)
   expect_identical(elsewhere, use(fit))
 })

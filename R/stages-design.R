@@ -1,0 +1,146 @@
+# The designs of all stages, on one set of patients.
+#
+# A sample is a list of
+#   design   the patients' observed outcome, weights and clusters
+#   stages   for each, the `design` of the eligible patients, and their
+#            positions among all patients as `members`
+
+prepare_stages <- function(request, requests) {
+  frame <- patient_frame(request, requests[[1]]$formula)
+  names <- names(requests)
+  eligible <- Map(function(stage, name) {
+    in_stage(name, as_eligible(stage$eligible$value, nrow(request$data)))
+  }, requests, names)
+  prepare <- function(name) {
+    in_stage(name, prepare_stage(requests[[name]], eligible[[name]], frame))
+  }
+
+  # Each stage finds its own complete rows. A patient must be in all of them.
+  stages <- sapply(names, prepare, simplify = FALSE)
+  rows <- frame[["(row)"]]
+  for (name in names) {
+    usable <- !eligible[[name]][rows] | rows %in% stages[[name]]$design$rows
+    frame[[paste("the variables of", name)]] <- ifelse(usable, TRUE, NA)
+  }
+  frame <- drop_incomplete(frame, request$na.action)
+  if (anyNA(frame)) {
+    abort("Some rows have missing values. Remove them, or use na.omit.")
+  }
+  if (nrow(frame) < length(rows)) {
+    stages <- sapply(names, prepare, simplify = FALSE)
+  }
+  design <- patient_design(frame[[1]], frame[["weights"]], frame[["cluster"]])
+  design$arm[stages[[1]]$members] <- stages[[1]]$design$arm
+  design <- c(design, list(
+    arms = stages[[1]]$design$arms, maximize = request$maximize,
+    rows = frame[["(row)"]], row_names = attr(frame, "row.names"),
+    na.action = attr(frame, "na.action")
+  ))
+  list(design = design, stages = stages)
+}
+
+# The outcome, weights and clusters of the rows that `subset` keeps.
+patient_frame <- function(request, formula) {
+  frame <- request$data[0]
+  frame$outcome <- as_outcome(
+    evaluate_terms(outcome_terms(formula), request$data)[[1]],
+    variable_name(formula[[2]])
+  )
+  for (name in c("weights", "cluster")) {
+    check_length(request[[name]]$value, name, nrow(frame))
+    frame[[name]] <- request[[name]]$value
+  }
+  frame[["(row)"]] <- seq_len(nrow(frame))
+  frame[subset_rows(request$subset$value %||% TRUE, frame), , drop = FALSE]
+}
+
+# A design without covariates, which is all that folds and values need. Folds
+# are balanced by its `arm`.
+patient_design <- function(outcome, weights, cluster) {
+  check_finite(outcome, "outcome")
+  list(
+    outcome = outcome, weights = as_weights(weights),
+    cluster = as_cluster(cluster), arm = rep(1L, length(outcome)),
+    contrast = matrix(0, length(outcome), 0), propensity = list()
+  )
+}
+
+as_eligible <- function(eligible, rows) {
+  eligible <- eligible %||% TRUE
+  binary <- is.numeric(eligible) && all(eligible %in% c(0, 1, NA))
+  if (!is.logical(eligible) && !binary) {
+    abort(
+      "`eligible` must be TRUE or FALSE for each patient, as from ",
+      "response == 0, not ", describe_value(eligible), "."
+    )
+  }
+  if (length(eligible) != 1) {
+    check_length(c(eligible), "eligible", rows)
+  }
+  rep_len(as.logical(eligible), rows)
+}
+
+prepare_stage <- function(request, eligible, frame) {
+  rows <- frame[["(row)"]]
+  members <- which(eligible[rows])
+  if (length(members) == 0) {
+    abort("No patient is `eligible`, or there are no rows to fit.")
+  }
+  request$subset <- new_variable(rows[members])
+  list(design = prepare_design(request), members = members)
+}
+
+# The same sample on some of its patients.
+sample_rows <- function(sample, rows) {
+  stage_rows <- function(stage) {
+    kept <- which(stage$members %in% rows)
+    list(
+      design = design_rows(stage$design, kept),
+      members = match(stage$members[kept], rows)
+    )
+  }
+  list(
+    design = design_rows(sample$design, rows),
+    stages = lapply(sample$stages, stage_rows)
+  )
+}
+
+# New patients as a sample, without those for whom something is missing.
+observed_sample <- function(fit, newdata) {
+  data <- check_data(newdata, "newdata")
+  observed <- add_observed(list(), stage_fit(fit, 1), data)
+  complete <- do.call(stats::complete.cases, unname(observed))
+  stages <- list()
+  for (name in names(fit$stages)) {
+    view <- stage_fit(fit, name)
+    eligible <- in_stage(name, eligible_in(view, data))
+    members <- which(eligible)
+    rows <- data[members, , drop = FALSE]
+    design <- in_stage(name, design_for(view, rows, "fitted"))
+    design[names(observed)] <- lapply(observed, take_rows, members)
+    complete <- complete & !is.na(eligible)
+    complete[setdiff(members, members[complete_rows(design)])] <- FALSE
+    stages[[name]] <- list(design = design, members = members)
+  }
+  if (sum(complete) < 2) {
+    abort("`newdata` needs at least two complete rows.")
+  }
+  if (!all(complete)) {
+    dropped <- count_of(sum(!complete), "incomplete row")
+    warn("Left out ", dropped, " of `newdata`.")
+  }
+  sample <- list(design = observed, stages = stages)
+  sample <- sample_rows(sample, which(complete))
+  kept <- sample$design
+  sample$design <- patient_design(kept$outcome, kept$weights, kept$cluster)
+  sample$design$maximize <- fit$design$maximize
+  sample
+}
+
+eligible_in <- function(view, data) {
+  given <- view$request$eligible$value
+  if (!is.null(given) && !isTRUE(given)) {
+    given <- variable_in(view, "eligible", data)
+  }
+  as_eligible(given, nrow(data))
+}

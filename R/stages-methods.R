@@ -1,0 +1,201 @@
+#' Use a regime of several stages
+#'
+#' The methods of [rrITR()], stage by stage. Where `stage = NULL` they give a
+#' list with an element for each stage; `fitted()` and `residuals()` give a
+#' matrix, and `tidy()` and `augment()` a single data frame. [itr_value()]
+#' judges the whole regime, and [update()][update.rrITR] refits it.
+#'
+#' An earlier stage's outcome, and so its fitted values, residuals and
+#' [kci_test()], include the estimated regrets of the later stages.
+#'
+#' @section Inference:
+#' The bootstrap resamples patients and refits the later stages too. The
+#' sandwich and the residual bootstrap serve the last stage only.
+#'
+#' A regret is not a smooth function of the coefficients where a later contrast
+#' is zero. If many patients have a contrast near zero, an earlier stage's
+#' estimates are biased and the usual intervals may cover too seldom. The
+#' m-out-of-n bootstrap then draws only \eqn{m} of the \eqn{n} patients or
+#' clusters, and scales each resample's deviation by \eqn{\sqrt{m / n}}.
+#' `m = "adaptive"` takes \eqn{m = n^{1 - p / 11}}{m = n^(1 - p / 11)}, where
+#' \eqn{p} is the share of patients whose two best arms at some later stage do
+#' not differ at the 0.001 level. With `m`, `confint()` gives centred percentile
+#' intervals, which allow for the bias, unless `type = "normal"`.
+#'
+#' @section The value of a regime:
+#' [itr_value()] weights a patient by one over the product of the propensities
+#' of the stages faced. It compares the regime with fixed sequences of arms,
+#' named like `"all A, B"`: those that some patient followed, or the 32 most
+#' common. With `folds`, every stage is refitted in each.
+#'
+#' @param object,x,formula,fit A fit from [rrITR_stages()].
+#' @param stage A stage's number or name.
+#' @param m `NULL` for the usual bootstrap; `"adaptive"` or a number for the
+#'   m-out-of-n bootstrap.
+#' @param newdata A data frame. A patient who is not eligible for the stage gets
+#'   `NA`. If it lacks the columns that decide this, or they include the stage's
+#'   own treatment, everyone is taken to be eligible.
+#' @param data The data frame to add to; by default the one that was fitted.
+#' @param parm,level,type As in [confint.rrITR()].
+#' @param seed As in [summary.rrITR()].
+#' @param ... The arguments of the same method for [rrITR()].
+#' @return What the method gives for [rrITR()], by stage. `augment()` ends the
+#'   name of each column with that of its stage, unless `stage` is given.
+#' @references Chakraborty B, Laber EB, Zhao Y (2013). Inference for optimal
+#'   dynamic treatment regimes using an adaptive m-out-of-n bootstrap scheme.
+#'   *Biometrics* 69, 714-723.
+#' @examples
+#' set.seed(1)
+#' smart <- data.frame(x = rnorm(300), a1 = 0:1, a2 = rbinom(300, 1, 0.5))
+#' smart$y <- with(smart, a1 * (1 - x) + rt(300, 2))
+#' stages <- list(itr_stage(a1, ~x), itr_stage(a2, ~ x * a1, ~x))
+#' fit <- rrITR_stages(y, stages, smart)
+#' summary(fit, R = 200)
+#' confint(fit, stage = 1, m = "adaptive")
+#' itr_value(fit, estimator = "aipw", folds = 5)
+#' @name rrITR_stages-methods
+NULL
+
+#' @rdname rrITR_stages-methods
+#' @export
+coef.rrITR_stages <- function(object, ..., stage = NULL) {
+  over_stages(object, stage, coef, ...)
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+predict.rrITR_stages <- function(object, newdata = NULL, ..., stage = 1,
+                                 m = NULL) {
+  view <- stage_fit(object, stage, m)
+  patients <- object$design
+  if (!is.null(newdata)) {
+    newdata <- check_data(newdata, "newdata")
+    patients <- list(row_names = attr(newdata, "row.names"))
+    view$members <- facing_decision(view, newdata)
+    newdata <- newdata[view$members, , drop = FALSE]
+  }
+  values <- in_stage(view$name, predict(view, newdata, ...))
+  for_everyone(values, view, patients)
+}
+
+# The rows of new data that are eligible for a stage, as far as they tell.
+facing_decision <- function(view, data) {
+  request <- view$request
+  own <- free_names(request$treatment$source)
+  circular <- any(own %in% free_names(request$eligible$source))
+  if (circular || !can_find(view, "eligible", data)) {
+    return(seq_len(nrow(data)))
+  }
+  which(eligible_in(view, data))
+}
+
+# A stage's values for all `patients`, with NA for those who are not eligible.
+for_everyone <- function(values, view, patients) {
+  named <- !is.null(names(values)) || is.matrix(values)
+  rows <- match(seq_along(patients$row_names), view$members)
+  values <- by_patient(take_rows(values, rows), patients)
+  if (named) values else unname(values)
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+summary.rrITR_stages <- function(object, ..., seed = 1, stage = NULL,
+                                 m = NULL) {
+  seed <- resolve_seed(seed)
+  stages <- over_stages(object, stage, summary, ..., seed = seed, m = m)
+  if (!is.null(stage)) {
+    return(stages)
+  }
+  structure(
+    list(
+      call = object$call, heading = describe_fit(object),
+      coefficients = lapply(stages, coef), stages = stages
+    ),
+    class = "summary.rrITR_stages"
+  )
+}
+
+#' @export
+print.rrITR_stages <- function(x, ...) {
+  print_stages(describe_fit(x), over_stages(x, NULL, identity), ...)
+  invisible(x)
+}
+
+#' @export
+print.summary.rrITR_stages <- function(x, ...) {
+  print_stages(x$heading, x$stages, ...)
+  invisible(x)
+}
+
+print_stages <- function(heading, stages, ...) {
+  write_paragraphs(heading)
+  for (stage in stages) {
+    cat("\n", strrep("-", min(getOption("width"), 72)), "\n", sep = "")
+    print(stage, ...)
+  }
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+vcov.rrITR_stages <- function(object, ..., stage = NULL, m = NULL) {
+  over_stages(object, stage, vcov, ..., m = m)
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+confint.rrITR_stages <- function(object, parm, level = 0.95, type = NULL, ...,
+                                 stage = NULL, m = NULL) {
+  parm <- if (!missing(parm)) parm
+  type <- type %||% if (is.null(m)) "normal" else "percentile"
+  over_stages(object, stage, confint, parm, level, type, ..., m = m)
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+fitted.rrITR_stages <- function(object, ..., stage = NULL) {
+  stage_columns(object, stage, fitted)
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+residuals.rrITR_stages <- function(object, ..., stage = NULL) {
+  stage_columns(object, stage, residuals)
+}
+
+stage_columns <- function(fit, stage, method) {
+  columns <- over_stages(fit, stage, function(view) {
+    for_everyone(method(view), view, fit$design)
+  })
+  if (is.null(stage)) do.call(cbind, columns) else columns
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+formula.rrITR_stages <- function(x, ..., stage = NULL) {
+  over_stages(x, stage, formula)
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+model.frame.rrITR_stages <- function(formula, ..., stage = NULL) {
+  over_stages(formula, stage, function(view) {
+    view$request$subset <- new_variable(view$design$rows)
+    model.frame(view)
+  })
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+kci_test.rrITR_stages <- function(fit, ..., stage = NULL) {
+  over_stages(fit, stage, function(view) {
+    test <- kci_test(view, ...)
+    test$data.name <- paste0(view$name, ": ", test$data.name)
+    test
+  })
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+plot.rrITR_stages <- function(x, ..., stage = 1, m = NULL) {
+  invisible(over_stages(x, stage, plot, ..., m = m))
+}

@@ -1,0 +1,197 @@
+# The arguments of rrITR_stages(), as one request (see design-request.R) for
+# each stage.
+
+unnamed_outcome <- "(outcome)"
+
+# Which argument holds what: a piped data frame shifts the unnamed ones along.
+regime_roles <- function(frame) {
+  roles <- c(outcome = "outcome", stages = "stages", data = "data")
+  for (name in roles) {
+    if (eval(call("missing", as.name(name)), frame)) {
+      abort("rrITR_stages() needs an `outcome`, its `stages` and the `data`.")
+    }
+  }
+  peek <- function(name) defer_variable(NA, get(name, frame), frame)$value
+  if (is.data.frame(peek("outcome")) && !is.data.frame(peek("data"))) {
+    roles[] <- if (is_stage_list(peek("stages"))) {
+      c("data", "stages", "outcome")
+    } else {
+      c("stages", "data", "outcome")
+    }
+  }
+  roles
+}
+
+is_stage_list <- function(stages) {
+  is_stage <- function(x) inherits(x, "rrITR_decision")
+  is_stage(stages) ||
+    is.list(stages) && length(stages) > 0 && all(vapply(stages, is_stage, NA))
+}
+
+capture_regime <- function(frame, caller, roles) {
+  data <- check_data(get(roles[["data"]], frame) %||% NA, "data")
+  request <- list(
+    stages = check_stages(get(roles[["stages"]], frame)),
+    data = data,
+    na.action = if (!eval(quote(missing(na.action)), frame)) frame$na.action,
+    maximize = check_flag(frame$maximize, "maximize")
+  )
+  arguments <- c(roles["outcome"], "weights", "cluster", "subset")
+  names(arguments)[-1] <- arguments[-1]
+  for (name in names(arguments)) {
+    argument <- arguments[[name]]
+    request[[name]] <- resolve_variable(
+      eval(call("substitute", as.name(argument)), frame), get(argument, frame),
+      name, data, caller
+    )
+  }
+  request$outcome <- unwrap_formula(request$outcome, "outcome", data)
+  place_outcome(request)
+}
+
+# The stages' formulas compute the outcome from columns. Where they cannot, its
+# values become a column.
+place_outcome <- function(request) {
+  outcome <- request$outcome
+  computable <- function(stage) {
+    env <- environment(stage$baseline)
+    found <- defer_variable(NA, eval(outcome$source, request$data, env), env)
+    identical(found$value, outcome$value)
+  }
+  if (is.null(outcome$source) || !all(vapply(request$stages, computable, NA))) {
+    values <- as_outcome(outcome$value, "outcome")
+    check_length(values, "outcome", nrow(request$data))
+    request$data[[unnamed_outcome]] <- values
+    request$outcome$source <- NULL
+  }
+  request
+}
+
+check_stages <- function(stages) {
+  if (!is_stage_list(stages)) {
+    abort(
+      "`stages` must be a list of itr_stage()s, earliest first, not ",
+      describe_value(stages), "."
+    )
+  }
+  if (inherits(stages, "rrITR_decision")) {
+    stages <- list(stages)
+  }
+  given <- names(stages) %||% character(length(stages))
+  numbered <- paste0("stage", seq_along(stages))
+  names(stages) <- ifelse(given %in% c("", NA), numbered, given)
+  if (anyDuplicated(names(stages))) {
+    abort("The names of `stages` must differ from each other.")
+  }
+  stages
+}
+
+# An argument that can only be resolved once there are data. In case it is no
+# column, its value is taken now, before a loop can change it.
+defer_variable <- function(expr, value, caller) {
+  value <- tryCatch(suppressWarnings(value), error = function(error) {
+    simpleError(conditionMessage(error))
+  })
+  list(expr = expr, value = value, caller = caller)
+}
+
+resolve_deferred <- function(stage, name, data) {
+  deferred <- stage[[name]]
+  value <- deferred$value
+  resolve_variable(
+    deferred$expr, if (inherits(value, "error")) stop(value) else value,
+    name, data, deferred$caller
+  )
+}
+
+# Reads `~ x` as `x`.
+unwrap_formula <- function(variable, name, data) {
+  formula <- variable$value
+  if (!inherits(formula, "formula")) {
+    return(variable)
+  }
+  if (length(formula) == 3 && !identical(formula[[3]], 1)) {
+    abort("`", name, "` takes no covariates. They belong in itr_stage().")
+  }
+  caller <- environment(formula)
+  resolve_variable(formula[[2]], eval(formula[[2]], caller), name, data, caller)
+}
+
+# Evaluates `expr`, and names the stage in its errors and warnings.
+in_stage <- function(name, expr) {
+  withCallingHandlers(
+    expr,
+    rrITR_error = function(error) {
+      abort("In ", name, ": ", conditionMessage(error))
+    },
+    rrITR_warning = function(warning) {
+      warn("In ", name, ": ", conditionMessage(warning))
+      invokeRestart("muffleWarning")
+    }
+  )
+}
+
+stage_requests <- function(request) {
+  names <- names(request$stages)
+  requests <- Map(
+    function(stage, name) in_stage(name, stage_request(stage, request)),
+    request$stages, names
+  )
+  treatments <- lapply(requests, function(x) free_names(x$treatment$source))
+  sources <- lapply(requests, function(x) x$treatment$source %||% x$treatment)
+  if (anyDuplicated(sources)) {
+    abort("Two stages have the same `treatment`. Each needs its own column.")
+  }
+  for (stage in seq_along(requests)[-length(requests)]) {
+    # A later treatment may be computed from earlier ones, as in a2 != a1.
+    known <- unlist(treatments[seq_len(stage)])
+    later <- setdiff(unlist(treatments[-seq_len(stage)]), known)
+    in_stage(names[stage], check_history(requests[[stage]], later))
+  }
+  requests
+}
+
+stage_request <- function(stage, request) {
+  data <- request$data
+  variable <- function(name) {
+    unwrap_formula(resolve_deferred(stage, name, data), name, data)
+  }
+  formula <- stats::formula(stage$baseline)
+  formula[[3]] <- formula[[2]]
+  formula[[2]] <- request$outcome$source %||% as.name(unnamed_outcome)
+  list(
+    formula = formula,
+    weights = request$weights,
+    cluster = request$cluster,
+    data = data,
+    contrast = stage$contrast,
+    reference = stage$reference,
+    maximize = request$maximize,
+    na.action = stats::na.omit,
+    treatment = variable("treatment"),
+    propensity = resolve_deferred(stage, "propensity", data),
+    eligible = variable("eligible")
+  )
+}
+
+# A decision cannot depend on what comes after it.
+check_history <- function(request, later) {
+  propensity <- request$propensity$value
+  used <- c(
+    all.vars(request$formula[[3]]), all.vars(request$contrast),
+    if (inherits(propensity, "formula")) all.vars(propensity),
+    free_names(request$propensity$source), free_names(request$eligible$source)
+  )
+  if ("." %in% used) {
+    abort(
+      "`.` would take in the treatments and covariates of later stages. Name ",
+      "the variables that are known before this decision."
+    )
+  }
+  if (any(later %in% used)) {
+    abort(
+      list_names(intersect(later, used)), " is the treatment of a later ",
+      "stage. Take it out: a stage may use only what is known before it."
+    )
+  }
+}

@@ -1,0 +1,61 @@
+# tidy(), glance() and augment() for a regime.
+
+#' @rdname rrITR_stages-methods
+#' @export
+tidy.rrITR_stages <- function(x, ..., stage = NULL, m = NULL) {
+  tidy_stage <- function(view) data.frame(stage = view$name, tidy(view, ...))
+  tidied <- over_stages(x, stage, tidy_stage, m = m)
+  if (is.null(stage)) do.call(rbind, unname(tidied)) else tidied
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+glance.rrITR_stages <- function(x, ..., stage = NULL) {
+  glanced <- over_stages(x, stage, glance)
+  if (!is.null(stage)) {
+    return(glanced)
+  }
+  glanced <- do.call(rbind, glanced)
+  data.frame(
+    method = "stages", loss = toString(unique(glanced$loss)),
+    stages = nrow(glanced), converged = all(glanced$converged),
+    unique = all(glanced$unique), nobs = nobs(x)
+  )
+}
+
+#' @rdname rrITR_stages-methods
+#' @export
+augment.rrITR_stages <- function(x, data = NULL, newdata = NULL, ...,
+                                 stage = NULL) {
+  check_no_dots(...)
+  newdata <- if (!is.null(newdata)) add_columns(newdata, list())
+  added <- over_stages(x, stage, augment_stage, x, newdata)
+  if (is.null(stage)) {
+    rename <- function(columns, name) {
+      stats::setNames(columns, paste0(names(columns), ".", name))
+    }
+    added <- do.call(cbind, unname(Map(rename, added, names(added))))
+  }
+  if (!is.null(newdata)) {
+    return(add_columns(newdata, added))
+  }
+  x$request$treatment <- x$request$outcome
+  augment_fitted(x, data %||% x$request$data, added)
+}
+
+# The columns that one stage adds, with NA for patients who are not eligible.
+augment_stage <- function(view, fit, newdata) {
+  if (is.null(newdata)) {
+    count <- length(fit$design$rows)
+    view$request$treatment$value <- view$design$rows <- seq_along(view$members)
+    given <- data.frame(row.names = seq_along(view$members))
+    added <- augment(view, data = given)
+  } else {
+    count <- nrow(newdata)
+    newdata <- check_data(newdata, "newdata")
+    view$members <- facing_decision(view, newdata)
+    added <- augment(view, newdata = newdata[view$members, , drop = FALSE])
+    added <- added[grep("^[.](treatment$|contrast)", names(added))]
+  }
+  added[match(seq_len(count), view$members), , drop = FALSE]
+}

@@ -1,0 +1,144 @@
+# One stage of a regime, seen as an ordinary fit to its adjusted outcome. The
+# methods of rrITR() serve it, and its bootstrap refits the later stages too.
+
+# Chakraborty, Laber and Zhao's (2013) constants: how far m may fall below n,
+# and the level of the test that a patient's contrast is zero.
+resample_exponent <- 0.1
+pretest_level <- 0.001
+
+stage_fit <- function(fit, stage, m = NULL) {
+  index <- stage_index(fit, stage)
+  view <- fit$stages[[index]]
+  view$request$data <- fit$request$data
+  view$call <- fit$call
+  view$name <- names(fit$stages)[index]
+  view$regime <- regime_data(fit, index:length(fit$stages))
+  view$regime$size <- resample_size(fit, index, m)
+  structure(view, class = c("rrITR_stage", "rrITR"))
+}
+
+stage_index <- function(fit, stage) {
+  names <- names(check_fit(fit)$stages)
+  index <- NA
+  if (length(stage) == 1 && (is.character(stage) || is.numeric(stage))) {
+    index <- match(stage, if (is.character(stage)) names else seq_along(names))
+  }
+  if (is.na(index)) {
+    abort(
+      "`stage` must be a number from 1 to ", length(names), ", or ",
+      list_values(names, "or"), ", not ", describe_value(stage), "."
+    )
+  }
+  index
+}
+
+# Calls `method(view, ...)` on one stage, or for NULL on each and gives a list.
+over_stages <- function(fit, stage, method, ..., m = NULL) {
+  one <- function(stage) {
+    view <- stage_fit(fit, stage, m)
+    in_stage(view$name, method(view, ...))
+  }
+  if (!is.null(stage)) {
+    return(one(stage))
+  }
+  sapply(names(check_fit(fit)$stages), one, simplify = FALSE)
+}
+
+# The number of units in an m-out-of-n resample, or NULL for the usual ones.
+resample_size <- function(fit, index, m) {
+  if (is.null(m)) {
+    return(NULL)
+  }
+  design <- fit$design
+  used <- case_weights(design) > 0
+  units <- length(unique((design$cluster %||% seq_along(used))[used]))
+  if (!is.character(m)) {
+    return(check_count(m, least = 2, most = units))
+  }
+  check_choice(m, "adaptive")
+  undecided <- logical(length(used))
+  for (later in seq_along(fit$stages)[-seq_len(index)]) {
+    view <- stage_fit(fit, later)
+    undecided[view$members[in_stage(view$name, near_tie(view))]] <- TRUE
+  }
+  stage <- fit$stages[[index]]
+  weights <- case_weights(stage$design)
+  share <- stats::weighted.mean(undecided[stage$members], weights)
+  ceiling(units^(1 - share * resample_exponent / (1 + resample_exponent)))
+}
+
+# Whether each patient's two best arms cannot be told apart.
+near_tie <- function(view) {
+  benefit <- benefit_values(view)
+  best <- col(benefit) == max.col(benefit, "first")
+  second <- col(benefit) == max.col(replace(benefit, best, -Inf), "first")
+  gap <- by_arm_columns(view$design$contrast, best - second)
+  inference <- suppressWarnings(infer(view, R = 200, resample = "exponential"))
+  root <- zero_if_na(covariance_root(inference, part_index(view, "contrast")))
+  se <- sqrt(rowSums(tcrossprod(gap, compress_root(root))^2))
+  critical <- stats::qnorm(1 - pretest_level / 2)
+  drop(abs(gap %*% zero_if_na(coef(view)))) <= critical * se
+}
+
+# The last stage depends on no other, so what suits rrITR() suits it.
+check_last_stage <- function(view, method) {
+  if (!is.null(view$regime$size)) {
+    abort("`m` needs se = \"bootstrap\" and resample = \"pairs\".")
+  }
+  if (length(view$regime$stages) > 1) {
+    abort(
+      method, " would ignore that the later stages were estimated. Use the ",
+      "pairs or exponential bootstrap, or ask for the last `stage` alone."
+    )
+  }
+}
+
+#' @export
+draw_resamples.rrITR_stage <- function(fit, plan, watch) {
+  smaller <- !is.null(fit$regime$size)
+  if (plan$resample == "residual" || (smaller && plan$resample != "pairs")) {
+    check_last_stage(fit, "Resampling residuals")
+    return(NextMethod())
+  }
+  .Call(wrap__bootstrap_stages, fit$regime, fit$control, plan, watch)
+}
+
+#' @export
+influence_rows.rrITR_stage <- function(fit) {
+  check_last_stage(fit, "A sandwich")
+  NextMethod()
+}
+
+#' @export
+influence_rows.rrITR_stages <- function(fit) {
+  abort("A regime has no single sandwich. Use vcov(), which refits each stage.")
+}
+
+#' @export
+describe_fit.rrITR_stage <- function(fit) {
+  request <- fit$request
+  source <- function(variable) deparse1(variable$source %||% quote(as_given))
+  c(
+    paste0(
+      fit$name, ": treatment ", source(request$treatment), ", ",
+      format(fit$loss)
+    ),
+    if (!is.null(request$eligible$source)) {
+      paste("Eligible:", source(request$eligible))
+    },
+    grep("^(Arms|Propensity)", describe_design(fit), value = TRUE),
+    if (!is.null(fit$regime$size)) {
+      paste("Bootstrap: m-out-of-n, with m =", big_number(fit$regime$size))
+    }
+  )
+}
+
+#' @export
+describe_fit.rrITR_stages <- function(fit) {
+  count <- length(fit$stages)
+  fit$request$formula <- fit$stages[[1]]$request$formula
+  c(
+    paste("Stagewise robust treatment regime in", count_of(count, "stage")),
+    grep("^(Outcome|Patients)", describe_design(fit), value = TRUE)
+  )
+}

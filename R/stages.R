@@ -1,0 +1,170 @@
+#' Fit treatment rules for several decisions in time
+#'
+#' Estimates a *stagewise robust* regime by backward induction. The last stage
+#' is fitted as by [rrITR()]. Each earlier one is fitted to the observed outcome
+#' plus the estimated *regrets* of the later stages: how much better the best
+#' arm would have been than the arm received.
+#'
+#' If at every stage the contrast and the propensity are right, and the errors
+#' of that stage's adjusted outcome are independent of its treatment given the
+#' history, then every loss estimates the regime with the best mean outcome.
+#' [kci_test()] checks this stage by stage. It is more than one stage asks: an
+#' early treatment that changes what later ones can gain often changes the shape
+#' of the adjusted outcome too.
+#'
+#' With pinball loss the regime is **not quantile-optimal**, because the
+#' quantile of a sum is not the sum of the quantiles. If
+#' \eqn{X_2 \sim N(A_1, 1)}{X2 ~ N(A1, 1)} and
+#' \eqn{Y = -0.85 A_1 + A_2 X_2}{Y = -0.85 A1 + A2 X2}, the first treatment
+#' lowers the mean outcome by 0.166 and raises the median by 0.15, so squared
+#' and pinball loss recommend opposite arms.
+#'
+#' A patient is left out of all stages if a value is missing that some stage
+#' needs, eligibility included. Stages for which a patient is not eligible need
+#' nothing else.
+#'
+#' @param outcome The final outcome: a column, bare or quoted, or an expression
+#'   in columns.
+#' @param stages A list of `itr_stage()`s, earliest first. Its names, if it has
+#'   any, name the stages.
+#' @param data A data frame with one row for each patient. It may also come
+#'   first, as from a pipe.
+#' @param loss A [loss], as in [rrITR()]. That of a stage overrides that of the
+#'   regime.
+#' @param baseline A one-sided formula of the history before this decision. It
+#'   may use earlier treatments, but neither this one nor later ones.
+#' @param eligible Which patients face this decision: a logical column, an
+#'   expression such as `response == 0`, or a one-sided formula of one. The
+#'   others pass through with no regret. By default, all.
+#' @param treatment The column of this stage's arms, bare or quoted.
+#' @inheritParams rrITR
+#' @return A fit of class `rrITR_stages`, for
+#'   [these methods][rrITR_stages-methods].
+#' @references Murphy SA (2003). Optimal dynamic treatment regimes. *Journal of
+#'   the Royal Statistical Society B* 65, 331-355.
+#' @examples
+#' set.seed(1)
+#' smart <- data.frame(x1 = rnorm(400), a1 = 0:1, x2 = rnorm(400))
+#' smart$a2 <- ifelse(smart$x2 < 1, rbinom(400, 1, 0.5), NA)
+#' smart$y <- with(smart, a1 * (1 - x1) + (a2 %in% 1) * (1 + x2) + rt(400, 2))
+#' fit <- rrITR_stages(y, list(
+#'   itr_stage(a1, ~x1),
+#'   itr_stage(a2, ~ x1 * a1 + x2, contrast = ~x2, eligible = x2 < 1)
+#' ), smart)
+#' fit
+#' predict(fit, data.frame(x2 = c(-2, 0, 2)), stage = 2)
+#' @export
+rrITR_stages <- function(outcome, stages, data, loss = "huber", weights,
+                         cluster, subset, na.action, maximize = TRUE,
+                         control = rrITR_control(), ...) {
+  loss <- check_single_loss(as_loss(loss, ...), "rrITR_stages()")
+  roles <- regime_roles(environment())
+  request <- capture_regime(environment(), parent.frame(), roles)
+  requests <- stage_requests(request)
+  losses <- lapply(request$stages, function(stage) stage$loss %||% loss)
+  sample <- prepare_stages(request, requests)
+  fit <- fit_regime(sample, losses, as_control(control))
+  fit$loss <- loss
+  fit$request <- request
+  fit$na.action <- fit$design$na.action
+  fit$call <- match.call()
+  fit$call[names(roles)] <- fit$call[roles]
+  for (stage in seq_along(requests)) {
+    # The regime's request holds the data once for all stages.
+    requests[[stage]]$data <- NULL
+    fit$stages[[stage]]$request <- requests[[stage]]
+    view <- stage_fit(fit, stage)
+    in_stage(names(requests)[stage], finish_fit(view, view$request, fit$call))
+  }
+  fit
+}
+
+#' @rdname rrITR_stages
+#' @export
+itr_stage <- function(treatment, baseline = ~1, contrast = NULL,
+                      propensity = NULL, loss = NULL, eligible = NULL,
+                      reference = NULL, ...) {
+  if (missing(treatment)) {
+    abort("`treatment` must name the column that holds this stage's arms.")
+  }
+  caller <- parent.frame()
+  if (is.null(loss)) {
+    check_no_dots(...)
+  } else {
+    loss <- check_single_loss(as_loss(loss, ...), "A stage")
+  }
+  structure(
+    list(
+      treatment = defer_variable(substitute(treatment), treatment, caller),
+      baseline = check_formula(baseline %||% ~1, "baseline", 1, caller),
+      contrast = check_formula(contrast, "contrast", 1, caller),
+      propensity = defer_variable(substitute(propensity), propensity, caller),
+      loss = loss,
+      eligible = defer_variable(substitute(eligible), eligible, caller),
+      reference = reference
+    ),
+    class = "rrITR_decision"
+  )
+}
+
+#' @export
+print.rrITR_decision <- function(x, ...) {
+  deferred <- lapply(x[c("treatment", "propensity", "eligible")], `[[`, "expr")
+  parts <- Filter(length, c(deferred, x[c("baseline", "contrast")]))
+  parts <- c(lapply(parts, deparse1), loss = lapply(list(x$loss), format))
+  parts <- parts[parts != "NULL"]
+  write_paragraphs(c("A stage with", paste0(names(parts), ": ", parts)))
+  invisible(x)
+}
+
+# Fits a sample (see stages-design.R). The result is a sample too, in which each
+# stage is also a fit to its adjusted outcome.
+fit_regime <- function(sample, losses, control) {
+  for (stage in seq_along(losses)) {
+    sample$stages[[stage]]$loss <- losses[[stage]]
+  }
+  regime <- regime_data(sample)
+  results <- core_watched(function(watch) {
+    .Call(wrap__fit_stages, regime, control, watch)
+  })
+  fit_stage <- function(stage, result) {
+    design <- stage$design
+    design$outcome <- sample$design$outcome[stage$members] + result$added
+    settings <- list(method = "robust", loss = stage$loss, control = control)
+    fit <- new_fit(result$solution, result$scores, design, settings)
+    # Without its class a stage cannot be summarised as if it stood alone.
+    c(unclass(fit), stage["members"])
+  }
+  structure(
+    list(
+      format_version = format_version, control = control,
+      design = sample$design, stages = Map(fit_stage, sample$stages, results)
+    ),
+    class = c("rrITR_stages", "rrITR")
+  )
+}
+
+# The numbers of some of a sample's stages, as Rust's `RegimeData` reads them.
+regime_data <- function(sample, stages = seq_along(sample$stages)) {
+  stage_data <- function(stage) {
+    stage$design$outcome <- sample$design$outcome[stage$members]
+    c(list(data = core_data(stage$design)), stage[c("loss", "members")])
+  }
+  c(sample$design[c("maximize", "weights", "cluster")], list(
+    patients = length(sample$design$outcome),
+    stages = lapply(sample$stages[stages], stage_data)
+  ))
+}
+
+#' @export
+estimator_of.rrITR_stages <- function(fit) {
+  rrITR_stages
+}
+
+#' @export
+update.rrITR_stages <- function(object, formula., ...) {
+  if (!missing(formula.) || any(c("formula", "contrast") %in% ...names())) {
+    abort("A regime has no single formula. Change `outcome` or `stages`.")
+  }
+  NextMethod()
+}
