@@ -28,17 +28,17 @@ for job in "$@"; do
       components="fmt:rustfmt clippy:clippy"
       ;;
     dist)
-      programs="$programs git:git pandoc:pandoc xz:xz-utils"
+      programs="$programs pandoc:pandoc xz:xz-utils"
       packages="$packages $suggested jsonlite roxygen2"
       ;;
     check)
-      programs="$programs checkbashisms:devscripts ip:iproute2 qpdf:qpdf"
+      programs="$programs checkbashisms:devscripts git:git ip:iproute2 qpdf:qpdf"
       programs="$programs tidy:tidy pdflatex:texlive-latex-recommended"
       packages="$packages $suggested remotes"
       ;;
     site)
-      programs="$programs git:git pandoc:pandoc"
-      packages="$packages $suggested pkgdown"
+      programs="$programs pandoc:pandoc"
+      packages="$packages $suggested commonmark pkgdown"
       ;;
     bench) packages="$packages $suggested conquer" ;;
     *) echo "setup.sh: unknown job '$job'" >&2 && exit 2 ;;
