@@ -12,6 +12,9 @@ mod system;
 
 use extendr_api::prelude::*;
 
+#[global_allocator]
+static ALLOCATOR: rritr_core::memory::HugePages = rritr_core::memory::HugePages;
+
 extendr_module! {
     mod rritr;
     use auto;

@@ -15,6 +15,7 @@ pub mod kci;
 pub mod lasso;
 pub mod linalg;
 pub mod loss;
+pub mod memory;
 mod model;
 pub mod order;
 pub mod propensity;

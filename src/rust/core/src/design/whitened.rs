@@ -10,9 +10,7 @@ use faer::{Mat, MatMut, Par};
 
 use super::triangle::Triangle;
 use super::Design;
-use crate::linalg::{
-    add_gram, add_scaled, multiply_transposed, new_matrix, norm, residuals, row_blocks,
-};
+use crate::linalg::{add_gram, add_scaled, multiply_transposed, norm, residuals, row_blocks};
 use crate::{Context, Error, Result};
 
 /// The problem that a solver sees.
@@ -67,10 +65,12 @@ impl Whitened {
         }
 
         let weights = design.weights();
-        let mut x = new_matrix(count, width);
+        // The matrix grows by blocks, so that each is written while in cache.
+        let mut x = Mat::with_capacity(count, width);
         let mut gram = Mat::zeros(width, width);
         for rows in row_blocks(count) {
             context.check()?;
+            x.resize_with(rows.end, width, |_, _| 0.0);
             for index in 0..width {
                 design.fill(
                     index,

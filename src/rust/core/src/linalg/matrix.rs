@@ -8,7 +8,7 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
-use super::{add_scaled, sum_pairs, vectorised};
+use super::{add_scaled, dot, vectorised};
 use crate::{Context, Result};
 
 const BLOCK_ROWS: usize = 1024;
@@ -92,11 +92,34 @@ pub fn multiply_transposed(
     for rows in row_blocks(x.nrows()) {
         let vector = &mut buffer[..rows.len()];
         fill(rows.clone(), vector);
-        for (index, total) in product.iter_mut().enumerate() {
-            *total += sum_pairs(&column(x, index)[rows.clone()], vector, |a, b| a * b);
+        for (group, totals) in product.chunks_mut(4).enumerate() {
+            // A short last group repeats its last column.
+            let part = |k: usize| &column(x, (4 * group + k).min(x.ncols() - 1))[rows.clone()];
+            add_scaled(totals, 1.0, &four_dots([0, 1, 2, 3].map(part), vector));
         }
     }
     product
+}
+
+/// Four inner products in one pass, which keeps four streams of memory busy.
+fn four_dots(columns: [&[f64]; 4], vector: &[f64]) -> [f64; 4] {
+    vectorised(
+        #[inline(always)]
+        || {
+            let [a, b, c, d] = columns.map(|column| column.chunks_exact(8));
+            let mut lanes = [[0.0; 8]; 4];
+            for ((((a, b), c), d), values) in a.zip(b).zip(c).zip(d).zip(vector.chunks_exact(8)) {
+                for (lanes, part) in lanes.iter_mut().zip([a, b, c, d]) {
+                    for lane in 0..8 {
+                        lanes[lane] += part[lane] * values[lane];
+                    }
+                }
+            }
+            let rest = vector.len() / 8 * 8;
+            let tail = |k: usize| dot(&columns[k][rest..], &vector[rest..]);
+            [0, 1, 2, 3].map(|k| lanes[k].iter().sum::<f64>() + tail(k))
+        },
+    )
 }
 
 /// The length of each row.
@@ -122,11 +145,10 @@ pub fn row_norms(x: MatRef<'_, f64>) -> Vec<f64> {
 /// Adds `x' diag(weights) x` to the lower triangle of `gram`.
 pub fn add_gram(gram: &mut Mat<f64>, x: MatRef<'_, f64>, weights: Option<&[f64]>) {
     let weighted = weights.map(|weights| {
-        let mut weighted = x.to_owned();
+        let mut weighted = Vec::with_capacity(x.nrows() * x.ncols());
         for index in 0..x.ncols() {
-            for (value, weight) in weighted.col_as_slice_mut(index).iter_mut().zip(weights) {
-                *value *= weight;
-            }
+            let pairs = column(x, index).iter().zip(weights);
+            weighted.extend(pairs.map(|(value, weight)| value * weight));
         }
         weighted
     });
@@ -136,7 +158,9 @@ pub fn add_gram(gram: &mut Mat<f64>, x: MatRef<'_, f64>, weights: Option<&[f64]>
         Accum::Add,
         x.transpose(),
         BlockStructure::Rectangular,
-        weighted.as_ref().map_or(x, Mat::as_ref),
+        weighted.as_ref().map_or(x, |values| {
+            MatRef::from_column_major_slice(values, x.nrows(), x.ncols())
+        }),
         BlockStructure::Rectangular,
         1.0,
         Par::Seq,

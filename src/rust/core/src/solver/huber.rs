@@ -63,6 +63,8 @@ pub fn solve_scaled(
     let spread = typical_magnitude(&problem.outcome, 0.0).unwrap_or(1.0);
     let mut search =
         ScaleSearch::new(median_magnitude(&newton.residuals, &problem.weights) / MAD_CONSTANT);
+    // Wide enough to hold a few residuals, or the median may not be among them.
+    let least_margin = 16.0 / problem.rows() as f64;
     let mut report = Report::new(Status::NotConverged, 0);
     while report.status != Status::Converged && report.iterations < control.max_iterations {
         control.context.check()?;
@@ -76,7 +78,7 @@ pub fn solve_scaled(
             &newton.residuals,
             &problem.weights,
             MAD_CONSTANT * search.implied,
-            margin.max(1e-3 * search.scale),
+            margin.max(least_margin * search.scale),
         ) / MAD_CONSTANT;
 
         let accuracy = accuracy(&newton, search.scale, control);
