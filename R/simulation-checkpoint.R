@@ -43,7 +43,8 @@ open_checkpoint <- function(folder, study) {
     abort(
       "The checkpoint ", list_values(folder), " was written with different ",
       "settings: ", list_names(names(settings)[!same]), ". Repeat the ",
-      "original call, or name another folder."
+      "original call, with the same values in any variables that its ",
+      "functions read, or name another folder."
     )
   }
   files <- scenario_file(folder, seq_along(study$scenarios))
@@ -111,8 +112,14 @@ variables_read <- function(method) {
   if (is.null(scope) || isNamespace(scope)) {
     return(list())
   }
+  # codetools does not look into formulas. The targets of `<<-`, such as a count
+  # of calls, change as a study runs.
   names <- setdiff(
-    suppressWarnings(codetools::findGlobals(method)), set_outside(body(method))
+    c(
+      suppressWarnings(codetools::findGlobals(method)),
+      operands_of(body(method), "~", TRUE)
+    ),
+    c(names(formals(method)), operands_of(body(method), "<<-", 1:2))
   )
   found <- list()
   while (!isNamespace(scope) && !identical(scope, emptyenv())) {
@@ -124,11 +131,11 @@ variables_read <- function(method) {
   found[sort(as.character(names(found)), method = "radix")]
 }
 
-# The targets of `<<-`, such as a count of calls, which change as a study runs.
-set_outside <- function(code) {
+# The variables in those operands of `operator` that `which` picks.
+operands_of <- function(code, operator, which) {
   if (!is.call(code)) {
     return(NULL)
   }
-  target <- if (identical(code[[1]], quote(`<<-`))) all.vars(code[[2]])[1]
-  c(target, unlist(lapply(as.list(code), set_outside)))
+  own <- if (identical(code[[1]], as.name(operator))) all.vars(code[which])
+  c(own, unlist(lapply(as.list(code), operands_of, operator, which)))
 }

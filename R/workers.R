@@ -106,8 +106,13 @@ worker_needs <- function(functions) {
     future::getGlobalsAndPackages(method, envir = environment(method))
   })
   globals <- do.call(c, lapply(found, function(x) unclass(x$globals)))
+  # A closure brings its own variables, and they must not shadow global ones.
+  global <- vapply(seq_along(globals), function(index) {
+    identical(globals[[index]], get0(names(globals)[index], globalenv()))
+  }, logical(1))
+  globals <- as.list(globals[global])
   list(
-    globals = as.list(globals[!duplicated(names(globals))]),
+    globals = globals[!duplicated(names(globals))],
     packages = unique(c("rrITR", unlist(lapply(found, `[[`, "packages"))))
   )
 }

@@ -51,6 +51,16 @@ test_that("a folder written with other settings is refused", {
   expect_error(run(), "no readable record", class = "rrITR_error")
 })
 
+test_that("a variable in a method's formula is one of its settings", {
+  folder <- withr::local_tempfile()
+  degree <- 1
+  methods <- list(own = function(data) rrITR(y ~ poly(x1, degree), data))
+  run <- function() simulation_study(scenarios, methods, 1, checkpoint = folder)
+  expect_identical(run(), run())
+  degree <- 2
+  expect_error(run(), "`methods`", class = "rrITR_error")
+})
+
 test_that("a method that counts its calls is still the same method", {
   folder <- withr::local_tempfile()
   calls <- 0

@@ -24,7 +24,13 @@ test_that("a study on workers is identical to a sequential one", {
     }
   })
   withr::defer(rm("worker_test_noise", "worker_test_method", envir = user))
-  methods <- list(huber = "huber", own = user$worker_test_method)
+  shadowing <- local({
+    worker_test_noise <- 2
+    function(data) rnorm(4, sd = worker_test_noise)
+  })
+  methods <- list(
+    huber = "huber", shadowing = shadowing, own = user$worker_test_method
+  )
   run <- function(rows) {
     simulation_study(scenarios[rows, ], methods, reps = 7, seed = 1)
   }

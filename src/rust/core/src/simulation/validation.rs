@@ -60,10 +60,12 @@ impl Validation {
 
     /// Scores the rule that treats where the working model's contrast is positive.
     pub fn score_coefficients(&self, coefficients: &[f64]) -> Result<Criteria> {
-        Error::require(
-            coefficients.len() == self.terms.ncols(),
-            "The contrast's coefficients do not match the scenario's terms.",
-        )?;
+        let (given, wanted) = (coefficients.len(), self.terms.ncols());
+        if given != wanted {
+            return Err(Error::Invalid(format!(
+                "The scenario's contrast has {wanted} coefficients, not {given}."
+            )));
+        }
         if !coefficients.iter().all(|value| value.is_finite()) {
             return Err(Error::Inestimable);
         }
