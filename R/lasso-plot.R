@@ -77,8 +77,9 @@ plot_path <- function(fit, ...) {
   }
   draw_zero()
   if (any(selected)) {
+    ends <- spread_labels(heights[selected, ncol(heights)])
     graphics::text(
-      min(path$lambda), heights[selected, ncol(heights)], terms[selected],
+      min(path$lambda), ends, terms[selected],
       pos = 4, cex = 0.85, col = colours[selected], xpd = TRUE
     )
   }
@@ -86,6 +87,13 @@ plot_path <- function(fit, ...) {
     term = terms, lambda = rep(path$lambda, each = length(terms)),
     estimate = c(path$coefficients), standardized = c(heights)
   )
+}
+
+# The nearest heights, in the same order, that are a line of text apart.
+spread_labels <- function(heights) {
+  rank <- rank(heights, ties.method = "first")
+  gaps <- 1.2 * graphics::strheight("X") * seq_along(heights)
+  (stats::isoreg(sort(heights) - gaps)$yf + gaps)[rank]
 }
 
 contrast_spreads <- function(fit) {

@@ -33,7 +33,8 @@
 #'
 #' @inheritParams rrITR
 #' @param contrast A one-sided formula of the candidates. By default, the
-#'   baseline's terms.
+#'   baseline's terms. Give thousands of candidates as one matrix column, since
+#'   R is slow to expand a formula of that many terms.
 #' @param lambda The size of the penalty: one value, several to choose among, or
 #'   `NULL` for a path of 50.
 #' @param adaptive `FALSE` for the plain lasso.

@@ -11,7 +11,7 @@ regime_roles <- function(frame) {
       abort("rrITR_stages() needs an `outcome`, its `stages` and the `data`.")
     }
   }
-  peek <- function(name) defer_variable(NA, get(name, frame), frame)$value
+  peek <- function(name) attempt(get(name, frame))
   if (is.data.frame(peek("outcome")) && !is.data.frame(peek("data"))) {
     roles[] <- if (is_stage_list(peek("stages"))) {
       c("data", "stages", "outcome")
@@ -55,8 +55,7 @@ place_outcome <- function(request) {
   outcome <- request$outcome
   computable <- function(stage) {
     env <- environment(stage$baseline)
-    found <- defer_variable(NA, eval(outcome$source, request$data, env), env)
-    identical(found$value, outcome$value)
+    identical(attempt(eval(outcome$source, request$data, env)), outcome$value)
   }
   if (is.null(outcome$source) || !all(vapply(request$stages, computable, NA))) {
     values <- as_outcome(outcome$value, "outcome")
@@ -89,18 +88,26 @@ check_stages <- function(stages) {
 # An argument that can only be resolved once there are data. In case it is no
 # column, its value is taken now, before a loop can change it.
 defer_variable <- function(expr, value, caller) {
-  value <- tryCatch(suppressWarnings(value), error = function(error) {
+  value <- attempt(value)
+  if (is.function(value)) {
+    value <- simpleError("it is a function")
+  }
+  list(formula = stats::as.formula(call("~", expr), caller), value = value)
+}
+
+# The value of `expr`, or its error.
+attempt <- function(expr) {
+  tryCatch(suppressWarnings(expr), error = function(error) {
     simpleError(conditionMessage(error))
   })
-  list(expr = expr, value = value, caller = caller)
 }
 
 resolve_deferred <- function(stage, name, data) {
-  deferred <- stage[[name]]
-  value <- deferred$value
+  formula <- stage[[name]]$formula
+  value <- stage[[name]]$value
   resolve_variable(
-    deferred$expr, if (inherits(value, "error")) stop(value) else value,
-    name, data, deferred$caller
+    formula[[2]], if (inherits(value, "error")) stop(value) else value,
+    name, data, environment(formula)
   )
 }
 
@@ -167,7 +174,7 @@ stage_request <- function(stage, request) {
     contrast = stage$contrast,
     reference = stage$reference,
     maximize = request$maximize,
-    na.action = stats::na.omit,
+    na.action = "na.omit",
     treatment = variable("treatment"),
     propensity = resolve_deferred(stage, "propensity", data),
     eligible = variable("eligible")

@@ -21,7 +21,8 @@
 #'
 #' A patient is left out of all stages if a value is missing that some stage
 #' needs, eligibility included. Stages for which a patient is not eligible need
-#' nothing else.
+#' nothing else. If a later stage uses the treatment of one that some patients
+#' skipped, give them a level such as `"none"` in place of `NA`.
 #'
 #' @param outcome The final outcome: a column, bare or quoted, or an expression
 #'   in columns.
@@ -32,7 +33,8 @@
 #' @param loss A [loss], as in [rrITR()]. That of a stage overrides that of the
 #'   regime.
 #' @param baseline A one-sided formula of the history before this decision. It
-#'   may use earlier treatments, but neither this one nor later ones.
+#'   may use earlier treatments, but neither this one nor later ones. That its
+#'   covariates were measured before the decision cannot be checked.
 #' @param eligible Which patients face this decision: a logical column, an
 #'   expression such as `response == 0`, or a one-sided formula of one. The
 #'   others pass through with no regret. By default, all.
@@ -109,7 +111,8 @@ itr_stage <- function(treatment, baseline = ~1, contrast = NULL,
 
 #' @export
 print.rrITR_decision <- function(x, ...) {
-  deferred <- lapply(x[c("treatment", "propensity", "eligible")], `[[`, "expr")
+  deferred <- x[c("treatment", "propensity", "eligible")]
+  deferred <- lapply(deferred, function(variable) variable$formula[[2]])
   parts <- Filter(length, c(deferred, x[c("baseline", "contrast")]))
   parts <- c(lapply(parts, deparse1), loss = lapply(list(x$loss), format))
   parts <- parts[parts != "NULL"]

@@ -34,7 +34,8 @@ other columns but those used as treatment, propensity, weights or cluster.}
 \item{data}{A data frame. It may also come first, as from a pipe.}
 
 \item{contrast}{A one-sided formula of the candidates. By default, the
-baseline's terms.}
+baseline's terms. Give thousands of candidates as one matrix column, since
+R is slow to expand a formula of that many terms.}
 
 \item{loss}{\code{"huber"}, \code{"pinball"} (or \code{"quantile"}), \code{"epsilon"} or
 \code{"squared"}, or a \link{loss} object.}

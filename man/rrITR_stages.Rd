@@ -61,7 +61,8 @@ coefficients do not.}
 \item{treatment}{The column of this stage's arms, bare or quoted.}
 
 \item{baseline}{A one-sided formula of the history before this decision. It
-may use earlier treatments, but neither this one nor later ones.}
+may use earlier treatments, but neither this one nor later ones. That its
+covariates were measured before the decision cannot be checked.}
 
 \item{contrast}{A one-sided formula of the covariates that may change the
 effect of treatment. By default, the baseline's terms.}
@@ -109,7 +110,8 @@ and pinball loss recommend opposite arms.
 
 A patient is left out of all stages if a value is missing that some stage
 needs, eligibility included. Stages for which a patient is not eligible need
-nothing else.
+nothing else. If a later stage uses the treatment of one that some patients
+skipped, give them a level such as \code{"none"} in place of \code{NA}.
 }
 \examples{
 set.seed(1)

@@ -18,7 +18,7 @@ selected_terms <- function(fit) {
   setdiff(names(which(coef(fit) != 0)), "(Intercept)")
 }
 
-every_loss <- list(
-  squared = loss_squared(), huber = loss_huber(),
-  pinball = loss_pinball(0.3), epsilon = loss_epsilon()
-)
+# Every loss, with any threshold taken from the data.
+scale_free_losses <- function() {
+  list(loss_squared(), loss_huber(), loss_pinball(0.3), loss_epsilon())
+}

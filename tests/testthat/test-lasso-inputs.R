@@ -37,7 +37,7 @@ test_that("a collapsed Huber scale is explained, and gives the median fit", {
     class = "rrITR_warning"
   )
   expect_equal(coef(fit), coef(rrITR_lasso(y ~ ., data, loss = "pinball")))
-  expect_error(summary(fit), "collapsed", class = "rrITR_error")
+  expect_refusal(summary(fit), "collapsed")
 })
 
 test_that("an ordinal outcome is solved in every resample", {
@@ -84,7 +84,7 @@ test_that("missing values, codings and odd names are handled as in rrITR()", {
 test_that("bad settings are refused by name", {
   data <- sparse_trial(60)
   refuses <- function(pattern, ...) {
-    expect_error(rrITR_lasso(y ~ ., data, ...), pattern, class = "rrITR_error")
+    expect_refusal(rrITR_lasso(y ~ ., data, ...), pattern)
   }
   refuses("`lambda`", lambda = -1)
   refuses("`lambda`", lambda = c(1, NA))

@@ -45,7 +45,7 @@ expect_optimal <- function(fit, ...) {
 test_that("the path is optimal for every loss, narrow or wide", {
   skip_if_not_installed("quantreg")
   for (data in list(sparse_trial(150, 8), sparse_trial(60, 50, seed = 2))) {
-    for (loss in every_loss) {
+    for (loss in scale_free_losses()) {
       for (adaptive in c(TRUE, FALSE)) {
         fit <- rrITR_lasso(y ~ ., data, loss = loss, adaptive = adaptive)
         expect_length(fit$path$lambda, 50)
@@ -61,7 +61,7 @@ test_that("it is optimal with weights, three arms and a propensity model", {
   data$treatment[seq(1, 180, 3)] <- 2
   weights <- withr::with_seed(1, stats::rexp(180))
   x <- cbind(1, as.matrix(data[1:4]))
-  for (loss in every_loss) {
+  for (loss in scale_free_losses()) {
     fit <- rrITR_lasso(y ~ ., data,
       loss = loss, propensity = ~X1, weights = weights,
       penalize_baseline = TRUE
@@ -154,7 +154,7 @@ test_that("pinball loss agrees with quantreg's lasso at a fixed lambda", {
 
 test_that("the ends of the path are rrITR() and a constant contrast", {
   data <- sparse_trial()
-  for (loss in every_loss) {
+  for (loss in scale_free_losses()) {
     full <- rrITR(y ~ ., data, loss = loss)
     fit <- rrITR_lasso(y ~ ., data, loss = loss, lambda = 0)
     expect_equal(coef(fit, "all"), coef(full, "all"), tolerance = 1e-7)

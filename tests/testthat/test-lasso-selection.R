@@ -29,11 +29,10 @@ test_that("with more columns than rows the baseline is selected too", {
     expect_lt(sum(coef(fit, "baseline") != 0), 8)
   }
   expect_output(print(fit), "of 200 baseline")
-  expect_error(update(fit, lambda = 0), "positive", class = "rrITR_error")
-  expect_error(
+  expect_refusal(update(fit, lambda = 0), "positive")
+  expect_refusal(
     rrITR_lasso(y ~ ., data[1:100, ], penalize_baseline = FALSE),
-    "not penalised",
-    class = "rrITR_error"
+    "not penalised"
   )
 })
 
@@ -43,7 +42,7 @@ test_that("the fit is equivariant to units and shifts", {
     moved$X1 <- data$X1 * 1e8
     moved$X2 <- data$X2 * 1e-8
     moved$X3 <- data$X3 + 1e9
-    for (loss in every_loss) {
+    for (loss in scale_free_losses()) {
       for (unit in c(1e-8, 1e8)) {
         adaptive <- unit < 1
         moved$y <- unit * (data$y + 1e6)
@@ -59,7 +58,7 @@ test_that("the fit is equivariant to units and shifts", {
 test_that("whole weights equal repeated rows, whatever their scale", {
   data <- sparse_trial()
   counts <- rep(0:3, 50)
-  for (loss in every_loss) {
+  for (loss in scale_free_losses()) {
     fit <- rrITR_lasso(y ~ ., data, loss = loss, weights = counts)
     repeated <- rrITR_lasso(y ~ ., data[rep(1:200, counts), ], loss = loss)
     scaled <- update(fit, weights = counts / 7)
@@ -137,5 +136,5 @@ test_that("intervals repeat the selection, and skip dropped terms", {
   origin <- sparse_trial(1) * 0
   band <- predict(fit, origin, interval = "confidence", R = 40)
   expect_equal(band[1, -1], bounds[1, ], ignore_attr = TRUE)
-  expect_error(vcov(fit, se = "sandwich"), "selected", class = "rrITR_error")
+  expect_refusal(vcov(fit, se = "sandwich"), "selected")
 })

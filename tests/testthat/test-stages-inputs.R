@@ -61,7 +61,7 @@ test_that("a patient with a missing value leaves every stage", {
   expect_equal(augmented$.resid.first, unname(residuals(fit, stage = 1)))
   expect_warning(value <- itr_value(fit, data), "5 incomplete rows")
   expect_equal(value$value, itr_value(plain)$value)
-  expect_error(update(fit, na.action = na.fail), class = "rrITR_error")
+  expect_refusal(update(fit, na.action = na.fail), "refused the missing")
 })
 
 test_that("new patients get a recommendation only where they are eligible", {
@@ -76,8 +76,8 @@ test_that("new patients get a recommendation only where they are eligible", {
   expect_identical(band[, "B:fit"], contrast[, "B"])
   augmented <- augment(fit, newdata = new, stage = 2)
   expect_identical(augmented$.contrast.C, unname(contrast[, "C"]))
-  expect_error(predict(fit, new), "column `x1`", class = "rrITR_error")
-  expect_error(predict(fit, stage = 3), "`stage`", class = "rrITR_error")
+  expect_refusal(predict(fit, new), "column `x1`")
+  expect_refusal(predict(fit, stage = 3), "`stage`")
 })
 
 test_that("trouble in one stage is reported with its name", {
@@ -96,19 +96,16 @@ test_that("trouble in one stage is reported with its name", {
   expect_gt(summary$failed, 0)
   data$y <- as.character(data$y)
   data$y[2] <- "<50"
-  expect_error(rrITR_stages(y, stages, data), "<50", class = "rrITR_error")
+  expect_refusal(rrITR_stages(y, stages, data), "<50")
 })
 
 test_that("inference that ignores the later stages is refused", {
   fit <- rrITR_stages(y, trial_stages(), staged_trial())
-  refuses <- function(code, pattern) {
-    expect_error(code, pattern, class = "rrITR_error")
-  }
-  refuses(summary(fit, se = "sandwich"), "later stages")
-  refuses(vcov(fit, resample = "residual"), "later stages")
-  refuses(vcov(fit, resample = "exponential", m = 100), "`m` needs")
-  refuses(vcov(fit, m = 301), "`m`")
-  refuses(update(fit, . ~ . + x3), "`stages`")
+  expect_refusal(summary(fit, se = "sandwich"), "later stages")
+  expect_refusal(vcov(fit, resample = "residual"), "later stages")
+  expect_refusal(vcov(fit, resample = "exponential", m = 100), "`m` needs")
+  expect_refusal(vcov(fit, m = 301), "`m`")
+  expect_refusal(update(fit, . ~ . + x3), "`stages`")
   last <- rrITR(y ~ x1 * a1 + x2, staged_trial(), ~ x2 + a1,
     treatment = a2, propensity = ~x2
   )

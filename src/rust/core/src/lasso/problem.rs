@@ -4,12 +4,11 @@
 //! made orthogonal to those, which changes no penalised coefficient, and is
 //! divided by its spread, which removes its units.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 use super::columns::{self, Spread};
 use crate::design::{Design, Whitened};
-use crate::linalg::{add_scaled, column, multiply_transposed, new_matrix};
+use crate::linalg::{add_scaled, column, multiply_transposed, new_matrix, residuals};
 use crate::propensity::Scores;
 use crate::{Context, Error, Result, Trial};
 
@@ -53,19 +52,23 @@ impl<'a> Problem<'a> {
             .into_iter()
             .partition(|&index| spreads[index] == Spread::Free);
 
-        let values = fill(&design, &free);
+        let values = fill(&design, &free, context)?;
         let all: Vec<usize> = (0..free.len()).collect();
         let whitened = Whitened::new(&subset(values.as_ref(), &all, &outcome, &weights), context)?;
         let axes = &whitened.regression;
 
-        let mut rest = fill(&design, &others);
+        let mut rest = fill(&design, &others, context)?;
         let lengths = columns::lengths(rest.as_ref(), &weights);
         if !lengths.iter().all(|length| length.is_finite()) {
             return Err(Error::NotFinite);
         }
-        let loadings = context.map(0..others.len(), |j| Ok(axes.project(rest.col_as_slice(j))))?;
-        let by_column = Mat::from_fn(axes.width(), others.len(), |i, j| loadings[j][i]);
-        matmul(&mut rest, Accum::Add, &axes.x, by_column, -1.0, Par::Seq);
+        let mut loadings = Vec::new();
+        for j in 0..others.len() {
+            context.check()?;
+            let values = rest.col_as_slice_mut(j);
+            loadings.push(axes.project(values));
+            values.copy_from_slice(&residuals(axes.x.as_ref(), values, &loadings[j]));
+        }
         let distinct = columns::distinct(rest.as_ref(), &weights, &lengths);
 
         let mut x = new_matrix(rows, axes.width() + distinct.len());
@@ -186,12 +189,13 @@ impl<'a> Problem<'a> {
     }
 }
 
-fn fill(design: &Design, columns: &[usize]) -> Mat<f64> {
+fn fill(design: &Design, columns: &[usize], context: &Context) -> Result<Mat<f64>> {
     let mut values = new_matrix(design.rows(), columns.len());
     for (position, &index) in columns.iter().enumerate() {
+        context.check()?;
         design.fill(index, 0..design.rows(), values.col_as_slice_mut(position));
     }
-    values
+    Ok(values)
 }
 
 /// The columns and the outcome are centred already, so pushing the columns one

@@ -1,0 +1,64 @@
+# Printing a selected rule and its summary.
+
+#' @export
+print.summary.rrITR_lasso <- function(x, digits = 4, ...) {
+  write_paragraphs(x$heading)
+  table <- x$coefficients
+  rank <- rank(-table[, "Frequency"], ties.method = "first")
+  shown <- rank <= 40 | !table[, "Estimate"] %in% c(0, NA)
+  cat("\nContrast:\n")
+  print(table[shown, , drop = FALSE], digits = digits)
+  if (!all(shown)) {
+    cat("and", count_of(sum(!shown), "term"), "selected no more often.\n")
+  }
+  cat("\n")
+  write_paragraphs(c(x$rule, describe_shares(x$shares)))
+  if (!is.null(x$overlap)) {
+    cat("\nOverlap, as quantiles of each arm's propensity:\n")
+    print(round(x$overlap, 3))
+  }
+  cat("\n")
+  write_paragraphs(x$notes)
+  invisible(x)
+}
+
+#' @export
+print.rrITR_lasso <- function(x, digits = 4, ...) {
+  write_paragraphs(describe_fit(x))
+  cat("\nContrast, without the terms dropped:\n")
+  print(coef(x)[is_kept(x)], digits = digits)
+  cat("\n")
+  write_paragraphs(c(describe_rule(x, digits), describe_status(x)))
+  invisible(x)
+}
+
+#' @export
+describe_fit.rrITR_lasso <- function(fit) {
+  tuning <- fit$tuning
+  tuned <- length(fit$path$lambda) > 1
+  tally <- function(part) {
+    candidates <- count_of(sum(is_candidate(fit, part)), paste(part, "term"))
+    paste(count_selected(fit, part), "of", candidates)
+  }
+  parts <- c("contrast", if (any(is_candidate(fit, "baseline"))) "baseline")
+  c(
+    paste0(
+      "Treatment rule by the ", if (tuning$adaptive) "adaptive ", "lasso, ",
+      format(fit$loss)
+    ),
+    describe_design(fit),
+    paste0(
+      "Selected: ", list_items(vapply(parts, tally, "")),
+      ", at lambda = ", signif(fit$lambda, 4),
+      if (tuned) {
+        switch(tuning$tune,
+          bic = " (by BIC)",
+          cv = paste0(" (by ", tuning$folds, "-fold cross-validation)")
+        )
+      }
+    ),
+    if (tuned && tuning$tune == "bic" && !is.null(fit$design$cluster)) {
+      "BIC takes patients to be independent; tune = \"cv\" allows for clusters."
+    }
+  )
+}
