@@ -37,8 +37,9 @@
 #' @return A fit of class `rrITR_auto` with the methods of [rrITR()].
 #'   `coef(part = "baseline")` gives \eqn{\gamma} alone, while fitted and
 #'   predicted outcomes include \eqn{f}. They are centred where the loss is
-#'   least, which for skewed errors is nearer the mode than the mean. The
-#'   element `choice` has:
+#'   least, which for skewed errors is nearer the mode than the mean.
+#'   `scale` is the median \eqn{\sigma}, and `objective` is `NA`, as chosen
+#'   losses cannot be compared. The element `choice` has:
 #'   \item{baseline, scale}{Labels of the terms in \eqn{f} and in
 #'     \eqn{\log\sigma}. `s()` is a smooth curve, and `index` the combination of
 #'     covariates along which the baseline rises.}
@@ -90,7 +91,11 @@ fit_auto <- function(design, control) {
     control = control,
     choice = label_choice(result$choice, colnames(data$covariates))
   )
-  new_fit(result$solution, result$scores, design, settings, "rrITR_auto")
+  solution <- c(result$solution, list(
+    objective = NA_real_,
+    scale = stats::median(result$choice$scales, na.rm = TRUE)
+  ))
+  new_fit(solution, result$scores, design, settings, "rrITR_auto")
 }
 
 auto_data <- function(design) {

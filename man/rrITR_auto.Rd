@@ -92,8 +92,9 @@ a seed from them.}
 A fit of class \code{rrITR_auto} with the methods of \code{\link[=rrITR]{rrITR()}}.
 \code{coef(part = "baseline")} gives \eqn{\gamma} alone, while fitted and
 predicted outcomes include \eqn{f}. They are centred where the loss is
-least, which for skewed errors is nearer the mode than the mean. The
-element \code{choice} has:
+least, which for skewed errors is nearer the mode than the mean.
+\code{scale} is the median \eqn{\sigma}, and \code{objective} is \code{NA}, as chosen
+losses cannot be compared. The element \code{choice} has:
 \item{baseline, scale}{Labels of the terms in \eqn{f} and in
 \eqn{\log\sigma}. \code{s()} is a smooth curve, and \code{index} the combination of
 covariates along which the baseline rises.}

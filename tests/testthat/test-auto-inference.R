@@ -65,3 +65,21 @@ test_that("summary() tests the assumption, and says what a rejection means", {
     "rejects.*target different rules: pick the loss"
   )
 })
+
+test_that("errors hold up when a small arm is the noisier one", {
+  withr::local_seed(1)
+  trial <- data.frame(x = rnorm(2000), treatment = c(0, 0, 0, 1))
+  trial$y <- trial$x + rnorm(2000, sd = 1 + 3 * trial$treatment)
+  # No estimate of a normal mean beats the average.
+  least <- sqrt(16 / 500 + 1 / 1500)
+  ratio <- sandwich_errors(rrITR_auto(y ~ x, trial, ~1)) / least
+  expect_gt(ratio, 0.95)
+  expect_lt(ratio, 1.5)
+})
+
+test_that("the tidiers work", {
+  fit <- fit_curved(curved_trial())
+  expect_equal(tidy(fit, R = 20)$std.error^2, unname(diag(vcov(fit, R = 20))))
+  expect_identical(glance(fit)$loss, "auto")
+  expect_equal(augment(fit)$.fitted, unname(fitted(fit)))
+})

@@ -12,6 +12,10 @@ test_that("estimates and errors are equivariant to units and shifts", {
   }
   shifted <- transform(trial, y = y + 1e9, x1 = x1 + 1e9, x2 = x2 - 1e9)
   expect_equal(results(shifted), expected, tolerance = 1e-4)
+  cells <- function(trial) coef(fit_curved(trial, formula = y ~ 0 + site + x2))
+  expect_equal(
+    cells(transform(trial, y = y + 1e9)), cells(trial), tolerance = 1e-3
+  )
 })
 
 test_that("the order of rows and the reference arm do not matter", {
@@ -113,4 +117,13 @@ test_that("foreign arguments and an exhausted solver are reported", {
     class = "rrITR_warning"
   )
   expect_false(fit$converged)
+})
+
+test_that("no part of the loss is narrow enough to sit on one whole number", {
+  withr::local_seed(1)
+  trial <- data.frame(matrix(rbinom(3200, 1, 0.5), 800), treatment = 0:1)
+  trial$y <- drop(as.matrix(trial[1:3]) %*% c(10, 20, 40)) + rgeom(800, 0.3)
+  fit <- rrITR_auto(y ~ ., trial, ~1)
+  widths <- with(fit$choice$losses, upper - lower) * fit$scale
+  expect_gt(min(widths), 2)
 })

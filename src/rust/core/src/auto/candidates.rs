@@ -12,7 +12,7 @@ use super::terms::{Curve, Direction, Shape, Term};
 
 /// The most covariates that are offered curves, and that are offered products.
 const MOST_CURVED: usize = 60;
-const MOST_PAIRED: usize = 20;
+const MOST_PAIRED: usize = 30;
 /// With more covariates than this, a pair is offered curves only once it interacts.
 const FEW_COVARIATES: usize = 5;
 const MOST_FACTORS: usize = 3;
@@ -29,6 +29,8 @@ pub struct Menu<'a> {
     pub curvable: &'a [bool],
     /// The direction in which the baseline rises, of unit variance; or empty.
     pub index: Direction,
+    /// The covariates that either model already uses.
+    pub notable: Vec<usize>,
 }
 
 impl Menu<'_> {
@@ -38,7 +40,7 @@ impl Menu<'_> {
         // Where terms have been found, more are likely.
         let margin = margin - 2.0 * (1.0 + chosen.len().min(12) as f64).ln();
         let price = |count: usize| (2.0 * (count.max(1) as f64).ln() + margin).max(2.0);
-        let paired = self.leading(MOST_PAIRED, chosen);
+        let paired = self.leading(MOST_PAIRED);
 
         let mut offer = priced(vec![Term(Vec::new())], 0.0);
         let lines = (0..self.curvable.len()).map(|j| Term(vec![Curve::line(j)]));
@@ -46,7 +48,7 @@ impl Menu<'_> {
         if self.index.len() > 1 {
             offer.extend(priced(vec![single(&self.index, Shape::Line)], price(3)));
         }
-        let (quadratics, curves) = self.second_order(&paired, chosen);
+        let (quadratics, curves) = self.second_order(&paired);
         let (quadratic_price, curve_price) = (price(quadratics.len()), price(curves.len()));
         offer.extend(priced(quadratics, quadratic_price));
         offer.extend(priced(curves, curve_price));
@@ -65,13 +67,12 @@ impl Menu<'_> {
     }
 
     /// At most `most` covariates: those in use, then those that load the index most.
-    fn leading(&self, most: usize, chosen: &[Candidate]) -> Vec<usize> {
+    fn leading(&self, most: usize) -> Vec<usize> {
         let mut importance = vec![0.0; self.curvable.len()];
         for &(covariate, loading) in &self.index {
             importance[covariate] = loading.abs();
         }
-        let used = chosen.iter().map(|candidate| candidate.term.covariates());
-        for covariate in used.filter(|used| used.len() <= MOST_FACTORS).flatten() {
+        for &covariate in &self.notable {
             importance[covariate] = f64::INFINITY;
         }
         let mut order: Vec<usize> = (0..importance.len()).collect();
@@ -82,8 +83,8 @@ impl Menu<'_> {
     }
 
     /// Squares and products, and other curves.
-    fn second_order(&self, paired: &[usize], chosen: &[Candidate]) -> (Vec<Term>, Vec<Term>) {
-        let mut axes = self.leading(MOST_CURVED, chosen);
+    fn second_order(&self, paired: &[usize]) -> (Vec<Term>, Vec<Term>) {
+        let mut axes = self.leading(MOST_CURVED);
         axes.retain(|&covariate| self.curvable[covariate]);
         let mut axes: Vec<Direction> = axes.into_iter().map(|j| vec![(j, 1.0)]).collect();
         if self.index.len() > 1 {

@@ -20,8 +20,6 @@ use crate::resample::{check_estimable, Draws, Plan, Scheme, Units};
 use crate::{Control, Error, Method, Model, Result, Trial};
 
 const FOLDS: usize = 10;
-/// An arm's mean curvature is pooled with this many units of the overall mean.
-const POOLED_UNITS: f64 = 20.0;
 
 /// The regression that the estimator is close to. Rows of no weight have zeros.
 #[derive(Debug, Clone)]
@@ -109,11 +107,15 @@ fn assign_folds(units: &Units, rows: usize) -> Vec<usize> {
     folds
 }
 
-/// Each row's `E psi'`, which is steadier than its own. It is taken by arm, so
-/// that errors stay about right where the arms differ in spread.
+/// Each row's `E psi'`, which is steadier than its own. An arm has its own mean as
+/// far as that clearly differs, so errors stay right where arms differ in spread.
 fn mean_curvatures(trial: &Trial, curvatures: &[f64], units: usize) -> Vec<f64> {
     let weights: Vec<f64> = (0..trial.rows()).map(|row| trial.weight(row)).collect();
     let (overall, shares) = (mean(curvatures, &weights), trial.shares());
+    let variance = mean(
+        &map(curvatures, |value| (value - overall).powi(2)),
+        &weights,
+    );
     let in_arm = |arm: usize| {
         let members = trial
             .arm
@@ -121,7 +123,9 @@ fn mean_curvatures(trial: &Trial, curvatures: &[f64], units: usize) -> Vec<f64> 
             .map(|&received| f64::from(usize::from(received) == arm));
         let own = mean(curvatures, &product(&weights, &members.collect::<Vec<_>>()));
         let count = shares[arm] * units as f64;
-        (count * own + POOLED_UNITS * overall) / (count + POOLED_UNITS)
+        let chance = 2.0 * variance * (1.0 - shares[arm]) / count;
+        let trust = (1.0 - chance / (own - overall).powi(2)).max(0.0);
+        (overall + trust * (own - overall)).max(overall / (1.0 + count))
     };
     let by_arm: Vec<f64> = (0..trial.arms).map(in_arm).collect();
     trial

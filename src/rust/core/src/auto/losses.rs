@@ -30,23 +30,31 @@ const BANDS: [(f64, f64); 12] = [
 ];
 /// A band with fewer residuals than this says too little about their density.
 const LEAST_IN_BAND: f64 = 20.0;
+/// The least width of a ramp, in steps of a rounded outcome.
+const LEAST_STEPS: f64 = 2.5;
 /// The penalty on a band, in units of the squared relative error of its count.
 const CAUTION: f64 = 6.0;
 /// The gain, `n log(variance ratio)`, below which the symmetric loss is kept.
 const LEAST_GAIN: f64 = 6.0;
 
 /// The best blend for `residuals`, shrunk towards a symmetric Huber loss in the
-/// manner of James and Stein. Without `blended`, that loss alone.
-pub fn choose_loss(residuals: &[f64], weights: &[f64], blended: bool) -> Blend {
+/// manner of James and Stein. Without `blended`, that loss alone. `resolution`
+/// is the step to which the residuals may be rounded.
+pub fn choose_loss(residuals: &[f64], weights: &[f64], resolution: f64, blended: bool) -> Blend {
     let count: f64 = weights.iter().sum();
     let quantiles = Quantiles::new(residuals, weights);
-    let mut ramps = vec![symmetric_ramp(residuals, weights, &quantiles)];
+    let mut ramps = vec![symmetric_ramp(
+        residuals,
+        weights,
+        &quantiles,
+        LEAST_STEPS * resolution,
+    )];
     if blended {
         let filled = BANDS
             .iter()
             .filter(|band| count * (band.1 - band.0) > LEAST_IN_BAND + 1e-6);
         // Tied residuals would make a narrow band look infinitely informative.
-        let narrowest = 0.02 * (ramps[0].upper - ramps[0].lower);
+        let narrowest = (0.02 * (ramps[0].upper - ramps[0].lower)).max(LEAST_STEPS * resolution);
         let offered = filled.map(|&band| band_ramp(band, &quantiles));
         ramps.extend(offered.filter(|ramp| ramp.upper - ramp.lower > narrowest));
     }
@@ -77,13 +85,19 @@ pub fn choose_loss(residuals: &[f64], weights: &[f64], blended: bool) -> Blend {
 
 /// Huber's loss about the median, with a threshold that falls as the tails
 /// lengthen. Their length is much easier to estimate than a density.
-fn symmetric_ramp(residuals: &[f64], weights: &[f64], quantiles: &Quantiles) -> Ramp {
+fn symmetric_ramp(
+    residuals: &[f64],
+    weights: &[f64],
+    quantiles: &Quantiles,
+    narrowest: f64,
+) -> Ramp {
     const NORMAL_TAILS: f64 = 2.44;
     let range = |tail: f64| quantiles.at(1.0 - tail) - quantiles.at(tail);
     let tails = range(0.05) / range(0.25).max(f64::MIN_POSITIVE);
     let threshold = (HUBER_THRESHOLD * NORMAL_TAILS / tails).clamp(0.5, 2.0);
     let centre = quantiles.at(0.5);
     let reach = threshold * spread(&map(residuals, |u| u - centre), weights);
+    let reach = reach.max(narrowest / 2.0);
     unit_ramp(centre - reach, centre + reach, None)
 }
 

@@ -15,6 +15,7 @@ mod losses;
 mod newton;
 mod problem;
 mod ridge;
+mod sample;
 mod scale;
 mod search;
 mod statistics;

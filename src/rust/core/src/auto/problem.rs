@@ -1,29 +1,21 @@
-//! The data as the search sees them.
-//!
-//! Identical rows are merged, and weights scaled to sum to their effective
-//! number `(sum w)^2 / sum w^2`. So whole weights act as repeated rows, and yet
-//! no choice depends on the weights' scale.
+//! What is learnt once from all the data, for every search on a part of them.
 
 use std::collections::HashMap;
 
 use faer::{Mat, MatRef};
 
 use super::covariates::{is_curvable, Standardisation};
-use super::statistics::{evenly_spread, map};
-use super::ties::Ties;
+use super::sample::Sample;
+use super::statistics::map;
+use super::ties::{Tallies, Ties};
 use crate::design::Regression;
-use crate::linalg::{column, dot, gather_rows};
+use crate::linalg::{column, gather_rows, row_blocks};
 use crate::loss::{Huber, Loss};
 use crate::order::typical_magnitude;
 use crate::random::derive_seed;
-use crate::{Control, Error, Model, Result, Trial};
+use crate::{Context, Control, Error, Model, Result, Trial};
 
-/// Terms are chosen on at most this many rows, or 20 for each coefficient. A term
-/// that they miss explains under 1% of the variance.
-const SEARCH_ROWS: usize = 5000;
-const MOST_TERMS: usize = 40;
-
-/// The rows of positive weight, and what is learnt once from all of them.
+/// The rows of positive weight, ready for a search.
 pub struct Problem<'a> {
     pub regression: &'a Regression,
     /// How many of the regression's first columns span the user's baseline.
@@ -36,6 +28,8 @@ pub struct Problem<'a> {
     /// The coordinates of a Huber fit, from which every search starts.
     pub start: Vec<f64>,
     pub ties: Option<Ties>,
+    /// The step to which the outcome is rounded, or zero.
+    pub resolution: f64,
     /// Residuals below this size are rounding error.
     pub negligible: f64,
 }
@@ -59,27 +53,11 @@ impl<'a> Problem<'a> {
         let covariates = gather_rows(standardisation.apply(raw).as_ref(), &rows);
         let columns = (0..covariates.ncols()).map(|index| column(covariates.as_ref(), index));
 
-        let mut keys: Vec<u64> = rows.iter().map(|&row| u64::from(trial.arm[row])).collect();
-        let propensities = |arm| {
-            rows.iter()
-                .map(move |&row| model.scores.probability(row, arm))
-        };
-        (1..trial.arms).for_each(|arm| mix(&mut keys, propensities(arm)));
-        mix(&mut keys, regression.outcome.iter().copied());
-        columns
-            .clone()
-            .for_each(|values| mix(&mut keys, values.iter().copied()));
-        let mut numbers = HashMap::new();
-        let number = |key| {
-            let next = numbers.len();
-            *numbers.entry(key).or_insert(next)
-        };
-        let patterns: Vec<usize> = keys.into_iter().map(number).collect();
-
+        let patterns = find_patterns(trial, model, columns.clone(), control.context)?;
+        let tallies = Tallies::new(regression, &patterns, control.context)?;
         let pilot = Huber::default().minimise(regression, None, &Control::new(control.context))?;
         let kept = model.whitened.kept().iter();
-        let size = typical_magnitude(&regression.outcome, 0.0).unwrap_or(1.0);
-        let negligible = 1e-10 * size;
+        let negligible = rounding_error(&regression.outcome);
         Ok(Self {
             regression,
             baseline_width: kept
@@ -88,7 +66,8 @@ impl<'a> Problem<'a> {
             standardisation,
             curvable: columns.map(is_curvable).collect(),
             covariates,
-            ties: Ties::find(regression, &patterns, &pilot, negligible),
+            ties: Ties::find(regression, &tallies, &pilot, negligible),
+            resolution: tallies.resolution,
             patterns,
             start: pilot.coordinates,
             negligible,
@@ -117,54 +96,43 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// Folds one value into each row's 64-bit key.
-fn mix(keys: &mut [u64], values: impl Iterator<Item = f64>) {
-    for (key, value) in keys.iter_mut().zip(values) {
-        *key = derive_seed(*key, (value + 0.0).to_bits());
-    }
+/// A generous bound on the error of a fitted value. Without an intercept the
+/// outcome is not centred, and its size says nothing of its variation.
+fn rounding_error(outcome: &[f64]) -> f64 {
+    let variation = typical_magnitude(&map(outcome, |value| value - outcome[0]), 0.0);
+    let size = typical_magnitude(outcome, 0.0).unwrap_or(0.0);
+    (1e-10 * variation.unwrap_or(1.0)).max(1e-14 * size)
 }
 
-/// Distinct rows, with weights that sum to their effective number.
-pub struct Sample {
-    pub x: Mat<f64>,
-    pub covariates: Mat<f64>,
-    pub outcome: Vec<f64>,
-    pub weights: Vec<f64>,
-}
-
-impl Sample {
-    fn gather(
-        (x, covariates): (MatRef<'_, f64>, MatRef<'_, f64>),
-        outcome: &[f64],
-        rows: &[usize],
-        weights: &[f64],
-    ) -> Self {
-        let unit = weights.iter().sum::<f64>() / dot(weights, weights);
-        Self {
-            x: gather_rows(x, rows),
-            covariates: gather_rows(covariates, rows),
-            outcome: rows.iter().map(|&row| outcome[row]).collect(),
-            weights: map(weights, |weight| weight * unit),
+/// Numbers the distinct rows of positive weight, telling them apart by a 64-bit hash.
+fn find_patterns<'a>(
+    trial: &Trial,
+    model: &'a Model,
+    covariates: impl Iterator<Item = &'a [f64]>,
+    context: &Context,
+) -> Result<Vec<usize>> {
+    let mix = |key, value: f64| derive_seed(key, (value + 0.0).to_bits());
+    let columns: Vec<_> = covariates
+        .chain([&*model.whitened.regression.outcome])
+        .collect();
+    let mut numbers = HashMap::with_capacity(model.design.rows());
+    let mut patterns = Vec::new();
+    for positions in row_blocks(model.design.rows()) {
+        context.check()?;
+        for position in positions {
+            let row = model.design.source_row(position);
+            let propensities = (1..trial.arms).map(|arm| model.scores.probability(row, arm));
+            let values = columns
+                .iter()
+                .map(|values| values[position])
+                .chain(propensities);
+            let next = numbers.len();
+            patterns.push(
+                *numbers
+                    .entry(values.fold(u64::from(trial.arm[row]), mix))
+                    .or_insert(next),
+            );
         }
     }
-
-    /// An evenly spread part of the rows, if there are too many to search on.
-    pub fn thinned(&self) -> Option<Self> {
-        let count = self.outcome.len();
-        let share = SEARCH_ROWS.max(20 * self.x.ncols()) as f64 / count as f64;
-        (share < 1.0).then(|| {
-            let rows: Vec<usize> = (0..count)
-                .filter(|&row| evenly_spread(row) < share)
-                .collect();
-            let weights: Vec<f64> = rows.iter().map(|&row| self.weights[row]).collect();
-            let whole = (self.x.as_ref(), self.covariates.as_ref());
-            Self::gather(whole, &self.outcome, &rows, &weights)
-        })
-    }
-
-    /// One term for every five spare rows.
-    pub fn most_terms(&self) -> usize {
-        let spare = self.weights.iter().sum::<f64>() + 1e-6 - self.x.ncols() as f64;
-        ((spare / 5.0) as usize).min(MOST_TERMS)
-    }
+    Ok(patterns)
 }

@@ -7,8 +7,8 @@
 use faer::MatRef;
 
 use super::candidates::Menu;
-use super::problem::Sample;
 use super::ridge::{join, times, Ridge};
+use super::sample::Sample;
 use super::statistics::{combine, map, mean, median, product, quotient, spread, Quantiles};
 use super::stepwise::{Chosen, Selection};
 use crate::{Context, Result};

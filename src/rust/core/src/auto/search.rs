@@ -6,14 +6,13 @@ use super::blend::Blend;
 use super::candidates::Menu;
 use super::choice::Choice;
 use super::losses::{choose_loss, HUBER_THRESHOLD};
-use super::problem::{Problem, Sample};
-use super::ridge::{times, Ridge};
+use super::problem::Problem;
+use super::ridge::Ridge;
+use super::sample::Sample;
 use super::scale::ScaleModel;
 use super::statistics::{combine, map, mean, median, product, quotient, spread};
-use super::stepwise::{Chosen, Selection};
-use super::terms::Direction;
-use crate::linalg::residuals;
-use crate::solver::Status;
+use super::stepwise::Selection;
+use crate::linalg::{add_scaled, residuals};
 use crate::{Context, Control, Result};
 
 const ROUNDS: usize = 4;
@@ -32,7 +31,7 @@ pub fn choose(problem: &Problem, sample: &Sample, control: &Control) -> Result<C
     let design = choice.design(sample.x.as_ref(), sample.covariates.as_ref());
     // Convergence is quadratic, so the last step's error is the square of its length.
     let accuracy = (control.tolerance.sqrt().max(1e-7), control.max_iterations);
-    choice.refit(sample, &design, accuracy, control.context)?;
+    choice.solve(sample, design.as_ref(), accuracy, control.context)?;
     Ok(choice)
 }
 
@@ -57,16 +56,9 @@ impl<'a> Search<'a> {
             menu: Menu {
                 curvable: &problem.curvable,
                 index: Vec::new(),
+                notable: Vec::new(),
             },
-            choice: Choice {
-                baseline: Chosen::default(),
-                scale: ScaleModel::constant(1.0),
-                loss: Blend::huber(HUBER_THRESHOLD),
-                scales: vec![1.0; errors.len()],
-                coefficients: problem.start.clone(),
-                status: Status::Converged,
-                iterations: 0,
-            },
+            choice: Choice::plain(problem.start.clone(), errors.len()),
             design: sample.x.clone(),
             errors,
         };
@@ -85,7 +77,9 @@ impl<'a> Search<'a> {
                 break;
             }
             if round < 2 {
-                self.menu.index = self.baseline_direction()?;
+                self.menu.index =
+                    self.choice
+                        .baseline_direction(self.problem, self.sample, self.context)?;
             }
             let before = (
                 self.choice.baseline.clone(),
@@ -94,11 +88,12 @@ impl<'a> Search<'a> {
             self.choose_baseline()?;
             self.refit()?;
             let errors = self.choose_scale()?;
+            self.menu.notable = self.choice.covariates_in_use();
             let settled = self.choice.baseline.has_terms_of(&before.0)
                 && self.choice.scale.chosen.has_terms_of(&before.1);
             if let Some(errors) = errors {
                 // The first round's residuals still hold much of the baseline.
-                self.choice.loss = choose_loss(&errors, &self.sample.weights, round > 0 || settled);
+                self.choice.loss = self.best_loss(&errors, round > 0 || settled);
             }
             self.refit()?;
             if settled && round > 0 {
@@ -106,16 +101,24 @@ impl<'a> Search<'a> {
             }
         }
         if self.is_free() {
-            self.choice.loss = choose_loss(&self.errors, &self.sample.weights, true);
+            self.choice.loss = self.best_loss(&self.errors, true);
         }
         Ok(self.choice)
     }
 
+    /// Between choices, a fit within a standard error of the minimum is enough.
     fn refit(&mut self) -> Result<()> {
-        self.errors = self
-            .choice
-            .refit(self.sample, &self.design, (1.0, 50), self.context)?;
+        let (choice, design) = (&mut self.choice, self.design.as_ref());
+        choice.solve(self.sample, design, (1.0, 50), self.context)?;
+        let objective = choice.objective(self.sample, design);
+        self.errors = objective.left_out_errors(&choice.coefficients, self.context)?;
         Ok(())
+    }
+
+    fn best_loss(&self, errors: &[f64], blended: bool) -> Blend {
+        let weights = &self.sample.weights;
+        let resolution = self.problem.resolution / median(&self.choice.scales, weights);
+        choose_loss(errors, weights, resolution, blended)
     }
 
     fn residuals(&self) -> Vec<f64> {
@@ -145,27 +148,6 @@ impl<'a> Search<'a> {
         self.choice.loss = Blend::huber(HUBER_THRESHOLD);
     }
 
-    /// The combination of covariates that best follows the fitted baseline.
-    /// Curves along it fit a baseline such as `exp(X' gamma)` in few terms.
-    fn baseline_direction(&self) -> Result<Direction> {
-        let (covariates, weights) = (self.sample.covariates.as_ref(), &self.sample.weights);
-        if covariates.ncols() < 2 {
-            return Ok(Vec::new());
-        }
-        let mut coefficients = self.choice.coefficients.clone();
-        coefficients[self.problem.baseline_width..self.problem.width()].fill(0.0);
-        let baseline = times(self.design.as_ref(), &coefficients);
-        let centre = mean(&baseline, weights);
-        let ridge = Ridge::new(covariates, weights, &[], self.context)?;
-        let loadings = ridge.regress(covariates, weights, &map(&baseline, |value| value - centre));
-        let index = times(covariates, &loadings);
-        let size = mean(&product(&index, &index), weights).sqrt();
-        let loadings = loadings.iter().map(|loading| loading / size).enumerate();
-        Ok(loadings
-            .filter(|(_, loading)| size > self.problem.negligible && loading.abs() > 1e-4)
-            .collect())
-    }
-
     /// Selects afresh in the reweighted least-squares problem of the current fit.
     fn choose_baseline(&mut self) -> Result<()> {
         let (sample, choice) = (self.sample, &mut self.choice);
@@ -178,10 +160,12 @@ impl<'a> Search<'a> {
             mean(&product(&scores, &scores), &sample.weights) / mean(&secants, &sample.weights);
         let variances = map(&choice.scales, |scale| noise * scale * scale);
         let weights = quotient(&product(&secants, &sample.weights), &variances);
+        // The outcome itself may be far from zero, and cost the regression its digits.
+        let response = residuals(sample.x.as_ref(), &sample.outcome, &self.problem.start);
         let selection = Selection {
             forced: sample.x.as_ref(),
             covariates: sample.covariates.as_ref(),
-            response: &sample.outcome,
+            response: &response,
             weights: &weights,
             most_terms: sample.most_terms(),
         };
@@ -190,7 +174,8 @@ impl<'a> Search<'a> {
         self.design = choice.design(sample.x.as_ref(), sample.covariates.as_ref());
         let design = self.design.as_ref();
         let ridge = Ridge::new(design, &weights, &choice.baseline.penalties, self.context)?;
-        choice.coefficients = ridge.regress(design, &weights, &sample.outcome);
+        choice.coefficients = ridge.regress(design, &weights, &response);
+        add_scaled(&mut choice.coefficients, 1.0, &self.problem.start);
         Ok(())
     }
 

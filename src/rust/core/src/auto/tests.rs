@@ -47,6 +47,7 @@ fn no_single_change_improves_a_stepwise_model() {
         let menu = Menu {
             curvable: &[true; 3],
             index: Vec::new(),
+            notable: Vec::new(),
         };
         let offer = menu.candidates(&[], 2.0);
         let selection = Selection {
@@ -84,7 +85,7 @@ fn chosen_losses_come_near_the_least_possible_variance() {
     let variance = |law: &dyn Fn(u64) -> Vec<f64>| {
         let ones = vec![1.0; 20_000];
         let (seen, fresh) = (law(1), law(2));
-        let loss = choose_loss(&seen, &ones, true);
+        let loss = choose_loss(&seen, &ones, 0.0, true);
         // The loss is centred on its own minimum, so the fresh errors are too.
         let excess = |shift: f64| mean(&loss.scores(&map(&fresh, |u| u - shift)), &ones).abs();
         let shifts = (-300..300).map(|step| f64::from(step) / 200.0);
@@ -114,7 +115,7 @@ fn newton_ends_where_the_penalised_gradient_vanishes() {
         outcome: &outcome,
         weights: &weights,
         scales: &scales,
-        loss: &choose_loss(&outcome, &[1.0; 300], true),
+        loss: &choose_loss(&outcome, &[1.0; 300], 0.0, true),
         penalties: &[30.0],
     };
     let mut coefficients = [50.0; 5];

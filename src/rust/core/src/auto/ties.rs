@@ -1,4 +1,4 @@
-//! Outcomes that are too heavily tied for a free choice of loss and weights.
+//! Tied and rounded outcomes, which limit the choice of loss and weights.
 //!
 //! A loss that is sharp at a tied value, or weights that favour the patients who
 //! have it, would hold the contrast at zero with a vanishing variance.
@@ -7,7 +7,10 @@ use std::collections::HashMap;
 
 use super::statistics::{map, spread};
 use crate::design::Regression;
+use crate::linalg::row_blocks;
+use crate::order::quantile_in_place;
 use crate::solver::{Solution, Status};
+use crate::{Context, Result};
 
 /// The share of the weight at which one value counts as heavily tied.
 const HEAVY: f64 = 0.1;
@@ -16,7 +19,8 @@ const HEAVY: f64 = 0.1;
 pub struct Ties {
     /// The share of the weight on the tied value.
     pub share: f64,
-    /// The spread of the other rows about it, below which no scale may fall.
+    /// No scale may fall below this: the spread of the other rows about the value
+    /// once half are tied, when a median of residuals collapses; less before.
     pub least_scale: f64,
 }
 
@@ -24,11 +28,11 @@ impl Ties {
     /// Looks for a tied outcome, or else for rows that `pilot` fits exactly.
     pub(super) fn find(
         regression: &Regression,
-        patterns: &[usize],
+        tallies: &Tallies,
         pilot: &Solution,
         negligible: f64,
     ) -> Option<Self> {
-        let (gaps, negligible) = match tied_outcome(regression, patterns) {
+        let (gaps, negligible) = match tallies.heavy {
             Some(tied) => (map(&regression.outcome, |y| y - tied), 0.0),
             None if pilot.report.status == Status::ScaleCollapsed => {
                 (regression.residuals(&pilot.coordinates), 1e3 * negligible)
@@ -38,34 +42,61 @@ impl Ties {
         let rows = gaps.into_iter().zip(regression.weights.iter().copied());
         let (gaps, weights): (Vec<f64>, Vec<f64>) =
             rows.filter(|(gap, _)| gap.abs() > negligible).unzip();
+        let share = 1.0 - weights.iter().sum::<f64>() / regression.rows() as f64;
         (!gaps.is_empty()).then(|| Self {
-            share: 1.0 - weights.iter().sum::<f64>() / regression.rows() as f64,
-            least_scale: spread(&gaps, &weights),
+            share,
+            least_scale: spread(&gaps, &weights) * (2.0 * share).min(1.0),
         })
     }
 }
 
-/// The commonest outcome, if it is heavily tied. One or two heavy rows are not a
-/// tie, unless the outcome has few values anyway.
-fn tied_outcome(regression: &Regression, patterns: &[usize]) -> Option<f64> {
-    let key = |outcome: f64| (outcome + 0.0).to_bits();
-    let mut tallies: HashMap<u64, (f64, usize)> = HashMap::new();
-    let mut distinct_rows = 0;
-    for (row, &pattern) in patterns.iter().enumerate() {
-        let tally = tallies.entry(key(regression.outcome[row])).or_default();
-        tally.0 += regression.weights[row] / regression.rows() as f64;
-        if pattern == distinct_rows {
-            tally.1 += 1;
-            distinct_rows += 1;
+/// How the values of the outcome repeat.
+pub(super) struct Tallies {
+    /// The commonest value, if it is heavily tied.
+    heavy: Option<f64>,
+    /// The usual gap between values, if most of them repeat; else zero.
+    pub resolution: f64,
+}
+
+impl Tallies {
+    pub fn new(regression: &Regression, patterns: &[usize], context: &Context) -> Result<Self> {
+        let key = |row: usize| (regression.outcome[row] + 0.0).to_bits();
+        // For each value, its share of the weight and its number of distinct rows.
+        let mut tallies: HashMap<u64, (f64, usize)> = HashMap::with_capacity(patterns.len());
+        let mut distinct_rows = 0;
+        for rows in row_blocks(patterns.len()) {
+            context.check()?;
+            for row in rows {
+                let tally = tallies.entry(key(row)).or_default();
+                tally.0 += regression.weights[row] / regression.rows() as f64;
+                if patterns[row] == distinct_rows {
+                    tally.1 += 1;
+                    distinct_rows += 1;
+                }
+            }
         }
+        let mut repeated: Vec<(f64, f64, usize)> = tallies
+            .iter()
+            .filter(|(_, tally)| tally.1 > 1)
+            .map(|(&bits, &(share, rows))| (f64::from_bits(bits), share, rows))
+            .collect();
+        repeated.sort_by(|a, b| a.0.total_cmp(&b.0));
+
+        // Two rows of great weight are no tie, unless values are few anyway.
+        let heavy = repeated
+            .iter()
+            .filter(|&&(_, share, rows)| share > HEAVY - 1e-9 && (rows > 2 || tallies.len() <= 10))
+            .reduce(|best, next| if next.1 > best.1 + 1e-9 { next } else { best });
+        let mut gaps: Vec<f64> = repeated
+            .windows(2)
+            .map(|pair| pair[1].0 - pair[0].0)
+            .collect();
+        let rounded = repeated.iter().map(|value| value.1).sum::<f64>() > 0.5 + 1e-9;
+        Ok(Self {
+            heavy: heavy.map(|value| value.0),
+            resolution: quantile_in_place(&mut gaps, 0.25)
+                .filter(|_| rounded)
+                .unwrap_or(0.0),
+        })
     }
-    let discrete = tallies.len() <= 10 && tallies.len() < distinct_rows;
-    let mut commonest = (None, HEAVY - 2e-9);
-    for &outcome in &regression.outcome {
-        let (share, rows) = tallies[&key(outcome)];
-        if share > commonest.1 + 1e-9 && (rows > 2 || discrete) {
-            commonest = (Some(outcome), share);
-        }
-    }
-    commonest.0
 }

@@ -1,0 +1,77 @@
+//! The rows that one search sees.
+//!
+//! Identical rows are merged, and weights scaled to sum to their effective
+//! number `(sum w)^2 / sum w^2`. So whole weights act as repeated rows, and yet
+//! no choice depends on the weights' scale.
+
+use faer::{Mat, MatRef};
+
+use super::statistics::{evenly_spread, map};
+use crate::linalg::{dot, gather_rows};
+
+/// Terms are chosen on at most this many rows, or 20 for each coefficient. A term
+/// that they miss explains under 1% of the variance.
+const SEARCH_ROWS: usize = 5000;
+const MOST_TERMS: usize = 40;
+/// A covariate makes terms once this many rows differ from its commonest value.
+const LEAST_VARYING: usize = 5;
+
+/// Distinct rows, with weights that sum to their effective number.
+pub struct Sample {
+    pub x: Mat<f64>,
+    /// Zero for a covariate that is nearly constant here: a term in it would rest
+    /// on a few rows, and be wild on others like them.
+    pub covariates: Mat<f64>,
+    pub outcome: Vec<f64>,
+    pub weights: Vec<f64>,
+}
+
+impl Sample {
+    pub fn gather(
+        (x, covariates): (MatRef<'_, f64>, MatRef<'_, f64>),
+        outcome: &[f64],
+        rows: &[usize],
+        weights: &[f64],
+    ) -> Self {
+        let unit = weights.iter().sum::<f64>() / dot(weights, weights);
+        let mut covariates = gather_rows(covariates, rows);
+        for index in 0..covariates.ncols() {
+            let values = covariates.col_as_slice_mut(index);
+            if is_nearly_constant(values) {
+                values.fill(0.0);
+            }
+        }
+        Self {
+            x: gather_rows(x, rows),
+            covariates,
+            outcome: rows.iter().map(|&row| outcome[row]).collect(),
+            weights: map(weights, |weight| weight * unit),
+        }
+    }
+
+    /// An evenly spread part of the rows, if there are too many to search on.
+    pub fn thinned(&self) -> Option<Self> {
+        let count = self.outcome.len();
+        let share = SEARCH_ROWS.max(20 * self.x.ncols()) as f64 / count as f64;
+        (share < 1.0).then(|| {
+            let rows: Vec<usize> = (0..count)
+                .filter(|&row| evenly_spread(row) < share)
+                .collect();
+            let weights: Vec<f64> = rows.iter().map(|&row| self.weights[row]).collect();
+            let whole = (self.x.as_ref(), self.covariates.as_ref());
+            Self::gather(whole, &self.outcome, &rows, &weights)
+        })
+    }
+
+    /// One term for every five spare rows.
+    pub fn most_terms(&self) -> usize {
+        let spare = self.weights.iter().sum::<f64>() + 1e-6 - self.x.ncols() as f64;
+        ((spare / 5.0) as usize).min(MOST_TERMS)
+    }
+}
+
+fn is_nearly_constant(values: &[f64]) -> bool {
+    let others = |common| values.iter().filter(move |&value| value != common);
+    let mut first_values = values.iter().take(LEAST_VARYING);
+    first_values.any(|common| others(common).nth(LEAST_VARYING - 1).is_none())
+}
