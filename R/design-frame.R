@@ -29,7 +29,7 @@ learn_bases <- function(terms, data) {
   variables <- attr(terms, "variables")
   computed <- which(vapply(as.list(variables), is.call, logical(1)))
   for (index in computed) {
-    variable <- variables[[index]]
+    variable <- freeze_summaries(variables[[index]], data, environment(terms))
     evaluate <- function(data) {
       suppressWarnings(eval(variable, data, environment(terms)))
     }
@@ -42,6 +42,23 @@ learn_bases <- function(terms, data) {
   }
   attr(terms, "predvars") <- variables
   terms
+}
+
+# Replaces mean(age) and its like by their values, so that a term such as
+# I(age - mean(age)) means the same for a single new patient.
+freeze_summaries <- function(expr, data, env) {
+  summaries <- c("mean", "median", "sd", "mad", "min", "max", "quantile", "IQR")
+  if (!is.call(expr) || identical(expr[[1]], as.name("function"))) {
+    return(expr)
+  }
+  if (sub("^.*::", "", deparse1(expr[[1]])) %in% summaries) {
+    return(tryCatch(eval(expr, data, env), error = function(error) expr))
+  }
+  calls <- which(vapply(as.list(expr), is.call, logical(1)))
+  for (index in calls[calls > 1]) {
+    expr[[index]] <- freeze_summaries(expr[[index]], data, env)
+  }
+  expr
 }
 
 # The frame of the outcome, the covariates and the `extras`, after `subset` and

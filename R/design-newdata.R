@@ -62,7 +62,15 @@ complete_rows <- function(design) {
 new_columns <- function(fit, terms, data) {
   check_present(all.vars(terms), fit, data)
   check_unique_columns(data, all.vars(terms))
-  columns <- evaluate_terms(terms, data)
+  used <- intersect(all.vars(terms), names(fit$request$data))
+  if (length(used) > 0 && !any(stats::complete.cases(data[used]))) {
+    # A spline cannot be evaluated at no point at all, so one is lent to it.
+    lent <- fit$request$data[fit$design$rows[1], used, drop = FALSE]
+    columns <- evaluate_terms(terms, rbind(lent, data[used]))
+    columns <- lapply(columns, take_rows, -1)
+  } else {
+    columns <- evaluate_terms(terms, data)
+  }
   Map(code_like, columns, fit$design$templates[names(columns)], names(columns))
 }
 

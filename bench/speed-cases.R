@@ -108,12 +108,12 @@ formula_case <- function(loss, peers, agrees) {
   }
   list(
     ours = hundred(function() rrITR(cd4 ~ ., trial, ~ age + homo + race, loss)),
-    peers = lapply(peers, function(peer) hundred(\() peer(crossed, data = trial))),
+    peers = lapply(peers, \(peer) hundred(\() peer(crossed, data = trial))),
     agrees = agrees
   )
 }
 
-speed_cases <- list(
+cases <- list(
   "ACTG 175, median, 1,000 resamples" = function() {
     start <- function(x, y) quantreg::rq.fit(x, y)$coefficients
     bootstrap_case("pinball", list(
@@ -121,7 +121,7 @@ speed_cases <- list(
         quantreg::boot.rq.pxy(x, y, resampled_rows(y), 0.5, start(x, y))
       },
       boot.rq.pwxy = function(x, y) {
-        quantreg::boot.rq.pwxy(1000, x, y, start(x, y), 0.5)$coef |> t()
+        quantreg::boot.rq.pwxy(1000, x, y, start(x, y), 0.5)
       }
     ))
   },
@@ -155,7 +155,9 @@ speed_cases <- list(
     quantile_case(registry(5000, 200), 0.5, c("fn", "pfn"))
   },
   "5,000 by 200, Huber" = function() huber_case(registry(5000, 200)),
-  "1e6 by 20, tau = 0.05" = function() quantile_case(registry(1e6), 0.05, "pfn"),
+  "1e6 by 20, tau = 0.05" = function() {
+    quantile_case(registry(1e6), 0.05, "pfn")
+  },
   "1e5 by 20, tied outcomes" = function() {
     quantile_case(registry(1e5, tied = TRUE), 0.5, c("fn", "pfn"))
   },
@@ -178,3 +180,6 @@ speed_cases <- list(
     case
   }
 )
+
+# What bench/speed.R takes from this file.
+list(cases = cases, registry = registry, fit = fit_registry)

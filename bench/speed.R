@@ -3,7 +3,7 @@
 # Usage: Rscript bench/speed.R [pattern that picks cases]
 
 library(rrITR)
-source("bench/speed-cases.R")
+workload <- source("bench/speed-cases.R")$value
 
 # A peer that takes longer than this many seconds is given up.
 patience <- 30
@@ -40,7 +40,7 @@ attempt <- function(work) {
 
 # A row for each peer. Answers are compared before anything is timed.
 run_case <- function(name) {
-  case <- speed_cases[[name]]()
+  case <- workload$cases[[name]]()
   answer <- NULL
   memory <- peak_memory(function() answer <<- case$ours())
   answers <- lapply(case$peers, attempt)
@@ -58,8 +58,8 @@ run_case <- function(name) {
 
 run_growth <- function(loss) {
   vapply(c(1e6, 1e7), function(rows) {
-    data <- registry(rows)
-    seconds(function() fit_registry(data, loss))
+    data <- workload$registry(rows)
+    seconds(function() workload$fit(data, loss))
   }, numeric(1))
 }
 
@@ -98,7 +98,8 @@ compare_threads <- function(name) {
   one <- one$table
   data.frame(
     work = name, peer = paste0(one$peer, ifelse(one$exact, "", " (not exact)")),
-    "peer, s" = one$theirs, "rrITR, s" = one$ours, ratio = one$theirs / one$ours,
+    "peer, s" = one$theirs, "rrITR, s" = one$ours,
+    ratio = one$theirs / one$ours,
     "2 threads: peer, s" = two$theirs, "rrITR, s" = two$ours,
     ratio = two$theirs / two$ours, "peak MB" = one$memory,
     "input MB" = replace(one$input, one$input == 0, NA),
@@ -108,7 +109,7 @@ compare_threads <- function(name) {
 
 main <- function(pattern = "") {
   cat(R.version.string, "with", sessionInfo()$BLAS, "\n\n")
-  chosen <- grep(pattern, names(speed_cases), value = TRUE)
+  chosen <- grep(pattern, names(workload$cases), value = TRUE)
   print_table(do.call(rbind, lapply(chosen, compare_threads)))
   if (nzchar(pattern)) {
     return(invisible())
@@ -120,7 +121,7 @@ main <- function(pattern = "") {
     growth = times[2, ] / times[1, ], check.names = FALSE
   ))
   counts <- c(100, 3000)
-  peaks <- sapply(counts, in_new_process, threads = 1, task = "bootstrap_memory")
+  peaks <- sapply(counts, \(R) in_new_process(1, "bootstrap_memory", R))
   print_table(data.frame(
     "resamples of 20,000 rows" = counts, "peak MB" = peaks, check.names = FALSE
   ))

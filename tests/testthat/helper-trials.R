@@ -9,7 +9,8 @@ toy_trial <- function(n = 150, arms = c("Placebo", "Drug"), seed = 1) {
     site = factor(sample(c("east", "north", "west"), n, TRUE)),
     treatment = factor(sample(rep_len(arms, n)), arms)
   )
-  effect <- (as.integer(trial$treatment) - 1) * (0.3 + 2 * trial$age - trial$sex)
+  dose <- as.integer(trial$treatment) - 1
+  effect <- dose * (0.3 + 2 * trial$age - trial$sex)
   trial$y <- trial$age + (trial$site == "west") + effect + stats::rt(n, 3)
   trial
 }

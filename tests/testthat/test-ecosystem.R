@@ -9,7 +9,9 @@ test_that("tidy(), glance() and augment() describe the fit", {
       coef(summary(fit, "sandwich")), confint(fit, level = 0.9, se = "sandwich")
     ))
   )
-  expect_equal(glance(fit)[c("loss", "nobs")], data.frame(loss = "huber", nobs = 149L))
+  expect_equal(
+    glance(fit)[c("loss", "nobs")], data.frame(loss = "huber", nobs = 149L)
+  )
 
   augmented <- augment(fit)
   expect_identical(augmented$y, trial$y[-3])

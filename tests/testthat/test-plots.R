@@ -5,7 +5,7 @@ local_device <- function(env = parent.frame()) {
 
 # Every piece of text on the current page.
 page_text <- function() {
-  calls <- lapply(grDevices::recordPlot()[[1]], function(call) as.list(call[[2]]))
+  calls <- lapply(grDevices::recordPlot()[[1]], \(call) as.list(call[[2]]))
   unlist(Filter(is.character, unlist(calls, recursive = FALSE)))
 }
 
@@ -44,7 +44,7 @@ test_that("the plots draw the fit's own numbers", {
   expect_equal(plot(fit, "benefit")$benefit, unname(benefit))
 })
 
-test_that("a process plots its bands, and a single fit explains that it cannot", {
+test_that("a process plots its bands, which a single fit cannot", {
   local_device()
   process <- toy_fit(loss = "pinball", tau = 1:3 / 4)
   expect_equal(plot(process, R = 50), summary(process, R = 50)$bands)

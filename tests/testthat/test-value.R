@@ -47,7 +47,7 @@ test_that("leaving one cluster out at a time refits everything", {
     follows / ifelse(held$treatment == "Drug", drug, 1 - drug)
   }), trial$id)
   value <- itr_value(fit, estimator = "ipw", folds = 4)
-  expect_equal(value$value[1], weighted.mean(trial$y, weights), tolerance = 1e-6)
+  expect_near(value$value[1], weighted.mean(trial$y, weights), 1e-6)
   expect_match(printed(value), "Cross-fitted in 4 folds")
   expect_refusal(itr_value(fit, folds = 5), "from 2 to 4")
   expect_refusal(itr_value(fit, trial, folds = 2), "not both")
