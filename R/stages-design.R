@@ -119,7 +119,9 @@ observed_sample <- function(fit, newdata) {
     design <- in_stage(name, design_for(view, rows, "fitted"))
     design[names(observed)] <- lapply(observed, take_rows, members)
     complete <- complete & !is.na(eligible)
-    complete[setdiff(members, members[complete_rows(design)])] <- FALSE
+    if (length(members) > 0) {
+      complete[setdiff(members, members[complete_rows(design)])] <- FALSE
+    }
     stages[[name]] <- list(design = design, members = members)
   }
   if (sum(complete) < 2) {

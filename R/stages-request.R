@@ -41,8 +41,8 @@ capture_regime <- function(frame, caller, roles) {
   for (name in names(arguments)) {
     argument <- arguments[[name]]
     request[[name]] <- resolve_variable(
-      eval(call("substitute", as.name(argument)), frame), get(argument, frame),
-      name, data, caller
+      eval(call("substitute", as.name(argument)), frame),
+      attempted(attempt(get(argument, frame))), name, data, caller
     )
   }
   request$outcome <- unwrap_formula(request$outcome, "outcome", data)
@@ -102,12 +102,15 @@ attempt <- function(expr) {
   })
 }
 
+attempted <- function(value) {
+  if (inherits(value, "error")) stop(value) else value
+}
+
 resolve_deferred <- function(stage, name, data) {
   formula <- stage[[name]]$formula
-  value <- stage[[name]]$value
   resolve_variable(
-    formula[[2]], if (inherits(value, "error")) stop(value) else value,
-    name, data, environment(formula)
+    formula[[2]], attempted(stage[[name]]$value), name, data,
+    environment(formula)
   )
 }
 

@@ -1,4 +1,10 @@
-# tidy(), glance() and augment() for a regime.
+# Other packages' generics for a regime: tidy(), glance(), augment(), coeftest().
+
+#' @exportS3Method lmtest::coeftest
+coeftest.rrITR_stages <- function(x, vcov. = NULL, df = NULL, ..., stage = NULL,
+                                  m = NULL) {
+  over_stages(x, stage, lmtest::coeftest, vcov., df, ..., m = m)
+}
 
 #' @rdname rrITR_stages-methods
 #' @export

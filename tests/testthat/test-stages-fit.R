@@ -147,6 +147,11 @@ test_that("a regime's value is the inverse weighted mean of its followers", {
     itr_value(fit, fresh, "ipw")$value[1],
     by_hand(fresh, predict(fit, fresh), predict(fit, fresh, stage = 2))
   )
+  fresh <- fresh[fresh$responded, ]
+  expect_equal(
+    itr_value(fit, fresh, "ipw")$value[1],
+    by_hand(fresh, predict(fit, fresh), NA)
+  )
 })
 
 test_that("both estimators find the true value of a three-stage regime", {

@@ -139,3 +139,11 @@ test_that("a saved regime works in a new process, and its methods agree", {
   expect_identical(found$glance$stages, 2L)
   expect_named(found$kci, c("first", "second"))
 })
+
+test_that("lmtest::coeftest() agrees with the summary, stage by stage", {
+  skip_if_not_installed("lmtest")
+  fit <- rrITR_stages(y, trial_stages(), staged_trial(150))
+  expect_equal(
+    lmtest::coeftest(fit, stage = 1)[, ], coef(summary(fit, stage = 1))
+  )
+})

@@ -17,6 +17,8 @@ mod pilot;
 mod problem;
 mod simplex;
 mod solver;
+#[cfg(test)]
+mod tests;
 mod tune;
 
 use faer::Mat;

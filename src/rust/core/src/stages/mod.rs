@@ -5,6 +5,9 @@
 //! observed outcome plus the regrets of all later stages, where a patient's
 //! regret is `best_a C(a, H) - C(A, H)`: what the best arm would have added.
 
+#[cfg(test)]
+mod tests;
+
 use crate::loss::Loss;
 use crate::propensity::Scores;
 use crate::resample::{check_estimable, Draws, Plan, Scheme};
