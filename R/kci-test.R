@@ -10,10 +10,12 @@
 #' # The calibrated test
 #'
 #' This is the package's own variant, not the published test. Its statistic is
-#' \deqn{T = \frac{1}{n} \sum_{i \ne j} w_i w_j \, K(z_i, z_j) \,
-#'   \langle a_i, a_j \rangle \, \langle f_i, f_j \rangle,}{
-#'   T = (1/n) sum[i != j] w_i w_j K(z_i, z_j) <a_i, a_j> <f_i, f_j>,}
-#' where \eqn{w} are the case weights, scaled to a mean of 1; \eqn{a} holds the
+#' \deqn{T = \frac{\sum_{i \ne j} w_i w_j \, K(z_i, z_j) \,
+#'   \langle a_i, a_j \rangle \, \langle f_i, f_j \rangle}{
+#'   \sum_i w_i^2 \, |a_i|^2 \, |f_i|^2},}{
+#'   T = sum[i != j] w_i w_j K(z_i, z_j) <a_i, a_j> <f_i, f_j> /
+#'   sum[i] w_i^2 |a_i|^2 |f_i|^2,}
+#' where \eqn{w} are the case weights; \eqn{a} holds the
 #' arms' indicators minus their propensities; and \eqn{K} is a Gaussian kernel
 #' of variance \eqn{2D} on the standardised ranks \eqn{z} of the \eqn{D}
 #' covariates. The vector \eqn{f} holds four bounded features of the residual

@@ -19,10 +19,11 @@ pub(super) const TOLERANCE: f64 = 1e-6;
 
 pub(super) fn run(test: &Classical, rank: usize, context: &Context) -> Result<Verdict> {
     let factor = |kernel: Kernel| Ok(kernel.factor(rank, TOLERANCE, context)?.columns);
-    let (mut x, mut y) = (factor(test.x.kernel(1.0))?, factor(test.y.kernel(1.0))?);
+    let factors = || Ok((factor(test.x.kernel(1.0))?, factor(test.y.kernel(1.0))?));
     let (statistic, weights) = if test.is_conditional() {
         let ridge = LowRankRidge::new(regression_basis(test, rank, context)?, test.ridge, context)?;
-        (x, y) = (ridge.residuals(x, context)?, ridge.residuals(y, context)?);
+        let (x, y) = factors()?;
+        let (x, y) = (ridge.residuals(x, context)?, ridge.residuals(y, context)?);
         drop(ridge);
         let modifiers = factor(test.modifier_kernel())?;
         (
@@ -30,6 +31,7 @@ pub(super) fn run(test: &Classical, rank: usize, context: &Context) -> Result<Ve
             weights_of(&[&x, &y, &modifiers], test, context)?,
         )
     } else {
+        let (mut x, mut y) = factors()?;
         centre_columns(x.as_mut());
         centre_columns(y.as_mut());
         let of_x = weights_of(&[&x], test, context)?;

@@ -12,11 +12,8 @@ use crate::order::{quantile_in_place, typical_magnitude};
 use crate::propensity::Scores;
 use crate::{Control, Error, Method, Model, Result, Trial};
 
-/// Huber's threshold, in units of [`residual_spread`]: 1.35 standard deviations
-/// of normal errors.
-const THRESHOLD: f64 = 2.0;
-/// The scale of the residuals' features, in the same units.
-const FEATURE_SCALE: f64 = 2.5;
+/// The scale of the residuals' features, in units of [`residual_spread`].
+const FEATURE_SCALE: f64 = 3.0;
 
 pub(super) struct Reference<'a> {
     trial: Trial<'a>,
@@ -97,10 +94,10 @@ impl<'a> Reference<'a> {
     }
 }
 
+/// The threshold is half the usual one. Beyond it, heavy tails add noise to the
+/// contrast that the redraws only partly imitate, and the test rejects too often.
 fn loss(spread: f64) -> Huber {
-    Huber::Fixed {
-        alpha: THRESHOLD * spread,
-    }
+    Huber::Fixed { alpha: spread }
 }
 
 /// The median size of a median fit's non-zero residuals, which stays positive

@@ -1,9 +1,11 @@
 //! The calibrated test's statistic.
 //!
-//! `T = (1/n) sum_{i != j} w_i w_j K(z_i, z_j) <a_i, a_j> <f_i, f_j>`, where `a`
-//! is the arm's indicator minus its propensity, and `f` holds bounded features
-//! of the residual after a ridge regression on the covariates `z`. Pairs that
-//! must share an arm say nothing of its effect, and are left out.
+//! `T = sum_{i != j} K(z_i, z_j) <v_i, v_j> / sum_i |v_i|^2`, with `v = w a f'`.
+//! Here `w` is the case weight, `a` the arms' indicators minus their propensities,
+//! and `f` holds bounded features of the residual after a ridge regression on the
+//! covariates `z`. Pairs that must share an arm say nothing of its effect, and are
+//! left out. A redraw is fitted twice over, which shrinks `a` and `f`; without the
+//! denominator its statistic would be too small.
 
 use faer::{Mat, MatRef, Side};
 
@@ -179,7 +181,7 @@ impl<'a> Statistic<'a> {
             draw.write_features(&mut features, FEATURES * index);
         }
         let features = self.ridge.residuals(features, context)?;
-        let mut statistics = vec![0.0; draws.len()];
+        let mut sums = vec![(0.0, 0.0); draws.len()];
         for arm in 0..first.treatment.len() {
             context.check()?;
             let mut values = features.clone();
@@ -189,10 +191,15 @@ impl<'a> Statistic<'a> {
                 entries.zip(treatment).for_each(|(entry, a)| *entry *= a);
             }
             let forms = self.pairs.quadratic_forms(&values, context)?;
-            for (statistic, forms) in statistics.iter_mut().zip(forms.chunks(FEATURES)) {
-                *statistic += forms.iter().sum::<f64>() / rows as f64;
+            for (column, form) in forms.iter().enumerate() {
+                let (pairs, squares) = &mut sums[column / FEATURES];
+                *pairs += form;
+                *squares += values.col(column).squared_norm_l2();
             }
         }
-        Ok(statistics)
+        Ok(sums
+            .iter()
+            .map(|(pairs, squares)| pairs / squares.max(f64::MIN_POSITIVE))
+            .collect())
     }
 }
