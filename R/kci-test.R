@@ -26,7 +26,10 @@
 #' The p-value ranks \eqn{T} among redraws. In each, treatment is drawn from
 #' its propensity (or shuffled, for `propensity = NULL`), the outcomes move by
 #' the fitted contrasts, and the propensity and the rule are fitted again.
-#' Redrawing stops early once the p-value is known to exceed 0.1.
+#' A redraw's residuals have thus been fitted twice. To match, the value that is
+#' ranked is the mean of \eqn{T} over up to eight copies of the observed
+#' residuals, each first fitted to a decoy assignment. Redrawing stops early
+#' once the p-value is known to exceed 0.1.
 #'
 #' The assumption concerns the errors, not the loss. So the residuals are those
 #' of Huber's loss on the fit's design, and the p-value is the same whichever
@@ -91,7 +94,7 @@
 #' 27th Conference on Uncertainty in Artificial Intelligence*, 804-813.
 #' @examples
 #' set.seed(1)
-#' trial <- data.frame(age = runif(200, 20, 70), treatment = rbinom(200, 1, 0.5))
+#' trial <- data.frame(age = runif(200, 20, 70), treatment = rep(0:1, 100))
 #' trial$steady <- trial$age / 10 + trial$treatment + rt(200, df = 2)
 #' kci_test(rrITR(steady ~ age, trial))
 #'

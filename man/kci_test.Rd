@@ -77,10 +77,12 @@ tests whether any \code{x} and \code{y} are independent given \code{z}.
 }
 \section{The calibrated test}{
 This is the package's own variant, not the published test. Its statistic is
-\deqn{T = \frac{1}{n} \sum_{i \ne j} w_i w_j \, K(z_i, z_j) \,
-  \langle a_i, a_j \rangle \, \langle f_i, f_j \rangle,}{
-  T = (1/n) sum[i != j] w_i w_j K(z_i, z_j) <a_i, a_j> <f_i, f_j>,}
-where \eqn{w} are the case weights, scaled to a mean of 1; \eqn{a} holds the
+\deqn{T = \frac{\sum_{i \ne j} w_i w_j \, K(z_i, z_j) \,
+  \langle a_i, a_j \rangle \, \langle f_i, f_j \rangle}{
+  \sum_i w_i^2 \, |a_i|^2 \, |f_i|^2},}{
+  T = sum[i != j] w_i w_j K(z_i, z_j) <a_i, a_j> <f_i, f_j> /
+  sum[i] w_i^2 |a_i|^2 |f_i|^2,}
+where \eqn{w} are the case weights; \eqn{a} holds the
 arms' indicators minus their propensities; and \eqn{K} is a Gaussian kernel
 of variance \eqn{2D} on the standardised ranks \eqn{z} of the \eqn{D}
 covariates. The vector \eqn{f} holds four bounded features of the residual
@@ -91,7 +93,10 @@ its kernel ridge regression on \eqn{z} (ridge 1).
 The p-value ranks \eqn{T} among redraws. In each, treatment is drawn from
 its propensity (or shuffled, for \code{propensity = NULL}), the outcomes move by
 the fitted contrasts, and the propensity and the rule are fitted again.
-Redrawing stops early once the p-value is known to exceed 0.1.
+A redraw's residuals have thus been fitted twice. To match, the value that is
+ranked is the mean of \eqn{T} over up to eight copies of the observed
+residuals, each first fitted to a decoy assignment. Redrawing stops early
+once the p-value is known to exceed 0.1.
 
 The assumption concerns the errors, not the loss. So the residuals are those
 of Huber's loss on the fit's design, and the p-value is the same whichever
@@ -126,7 +131,7 @@ scale than the exact one; compare their p-values only.
 
 \examples{
 set.seed(1)
-trial <- data.frame(age = runif(200, 20, 70), treatment = rbinom(200, 1, 0.5))
+trial <- data.frame(age = runif(200, 20, 70), treatment = rep(0:1, 100))
 trial$steady <- trial$age / 10 + trial$treatment + rt(200, df = 2)
 kci_test(rrITR(steady ~ age, trial))
 

@@ -18,7 +18,9 @@ use crate::resample::Units;
 use crate::{Control, Error, Result, Trial};
 
 /// Keeps the redraws apart from data simulated under the same seed.
-const STREAM_LABEL: u64 = 0x6b6369;
+const REDRAW_LABEL: u64 = 0x6b6369;
+const DECOY_LABEL: u64 = REDRAW_LABEL + 1;
+const MOST_DECOYS: usize = 8;
 const MOST_IN_BATCH: usize = 8;
 /// Rows times redraws in one batch, and in all that run at once: they bound the memory.
 const BATCH_ROWS: usize = 400_000;
@@ -58,12 +60,13 @@ pub fn calibrated(
     let reference = Reference::fit(trial, control)?;
     let assignment = Assignment::infer(trial, &reference.scores, units)?;
     let statistic = Statistic::new(covariates, assignment.whole_clusters(), form, context)?;
-    let seed = derive_seed(redraws.seed, STREAM_LABEL);
+    let redraw = |label: u64, index: usize| {
+        assignment.redraw(&mut stream(derive_seed(redraws.seed, label), index as u64))
+    };
     let run_batch = |indices: Range<usize>| {
         let mut draws = Vec::new();
         for index in indices.clone() {
-            let arm = assignment.redraw(&mut stream(seed, index as u64));
-            match reference.refit(&arm, control) {
+            match reference.refit(&redraw(REDRAW_LABEL, index), control) {
                 Ok(draw) => draws.push(draw),
                 Err(_) => context.check()?,
             }
@@ -75,10 +78,19 @@ pub fn calibrated(
         ))
     };
 
-    let mut tally = Tally::new(
-        statistic.evaluate(&[reference.observed()], context)?[0],
-        redraws.most,
-    );
+    let observed = statistic.evaluate(&[reference.observed()], context)?[0];
+    // A decoy disturbs the statistic in proportion to the coefficients per unit.
+    let decoys = (300 * trial.width())
+        .div_ceil(units.count())
+        .min(MOST_DECOYS);
+    let mut matched = Vec::new();
+    for index in 0..decoys {
+        match reference.observed_after(&redraw(DECOY_LABEL, index), control) {
+            Ok(draw) => matched.extend(statistic.evaluate(&[draw], context)?),
+            Err(_) => matched.push(observed),
+        }
+    }
+    let mut tally = Tally::new(matched.iter().sum::<f64>() / decoys as f64, redraws.most);
     let batch = (BATCH_ROWS / trial.rows()).clamp(1, MOST_IN_BATCH);
     let most_at_once = (ROUND_ROWS / (batch * trial.rows())).max(2);
     let mut done = 0;
@@ -98,7 +110,7 @@ pub fn calibrated(
          clusters. Merge or leave out the small arms.",
     )?;
     Ok(Calibration {
-        statistic: tally.observed,
+        statistic: observed,
         p_value: tally.p_value(),
         used: tally.used,
         failed: tally.failed,

@@ -74,15 +74,40 @@ impl<'a> Reference<'a> {
                 *outcome += change * contrast;
             }
         }
+        let residuals = self.residuals_of(&outcome, arm, &scores, control)?;
+        Ok(Draw::new(&trial, &scores, self.standardise(&residuals)))
+    }
+
+    /// The observed treatment, with residuals that were first fitted to a `decoy`.
+    ///
+    /// A redraw's residuals have been through two fits, to the observed arms and
+    /// then to its own. This gives the observed arms the same history.
+    pub fn observed_after(&self, decoy: &[u8], control: &Control) -> Result<Draw> {
+        let once = self.residuals_of(&self.residuals, decoy, &self.scores, control)?;
+        let twice = self.residuals_of(&once, self.trial.arm, &self.scores, control)?;
+        Ok(Draw::new(
+            &self.trial,
+            &self.scores,
+            self.standardise(&twice),
+        ))
+    }
+
+    fn residuals_of(
+        &self,
+        outcome: &[f64],
+        arm: &[u8],
+        scores: &Scores,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
         let trial = Trial {
-            outcome: &outcome,
-            ..trial
+            outcome,
+            arm,
+            ..self.trial
         };
-        let model = Model::with_scores(&trial, scores, Method::Robust, control)?;
+        let model = Model::with_scores(&trial, scores.clone(), Method::Robust, control)?;
         let fit = model.fit(&loss(self.spread), Some(&vec![0.0; trial.width()]), control)?;
         fit.report.status.check()?;
-        let residuals = self.standardise(&model.residuals(&fit));
-        Ok(Draw::new(&trial, &model.scores, residuals))
+        Ok(model.residuals(&fit))
     }
 
     fn standardise(&self, residuals: &[f64]) -> Vec<f64> {
