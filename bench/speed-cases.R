@@ -121,7 +121,7 @@ cases <- list(
         quantreg::boot.rq.pxy(x, y, resampled_rows(y), 0.5, start(x, y))
       },
       boot.rq.pwxy = function(x, y) {
-        quantreg::boot.rq.pwxy(1000, x, y, start(x, y), 0.5)
+        quantreg::boot.rq.pwxy(1000, x, y, start(x, y), 0.5)$B
       }
     ))
   },
