@@ -40,10 +40,14 @@ code_arms <- function(treatment, reference = NULL, weights = NULL) {
 
 # Text is sorted by its bytes, so the reference is the same in every locale.
 sorted_values <- function(treatment) {
-  values <- unique(if (is.factor(treatment)) treatment else c(treatment))
-  if (is.factor(values)) {
-    return(sort(droplevels(values)))
+  if (is.factor(treatment)) {
+    levels <- levels(treatment)[tabulate(treatment, nlevels(treatment)) > 0]
+    return(structure(
+      seq_along(levels),
+      levels = levels, class = c(if (is.ordered(treatment)) "ordered", "factor")
+    ))
   }
+  values <- unique(c(treatment))
   sort(if (is.character(values)) enc2utf8(values) else values, method = "radix")
 }
 
@@ -95,6 +99,13 @@ match_arms <- function(treatment, arms) {
 
 arm_labels <- function(design) {
   as.character(design$arms)
+}
+
+# The arms as a sentence names them: "arm 1" where a bare 1 would confuse.
+arm_names <- function(design) {
+  coded <- !is.na(suppressWarnings(as.numeric(arm_labels(design)))) |
+    is.logical(design$arms)
+  paste0(if (all(coded)) "arm ", arm_labels(design))
 }
 
 # A column for each arm, with ones for the patients who received it.

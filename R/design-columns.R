@@ -8,9 +8,15 @@ plain_frame <- function(data) {
 }
 
 plain_column <- function(column) {
+  if (!is.object(column)) {
+    return(column)
+  }
   if (inherits(column, "haven_labelled")) {
     # SPSS marks some codes as missing, which only is.na() knows.
     return(replace(as.vector(unclass(column)), is.na(column), NA))
+  }
+  if (inherits(column, "POSIXlt")) {
+    return(as.POSIXct(column))
   }
   if (inherits(column, "integer64")) as.double(column) else column
 }

@@ -13,7 +13,7 @@ varies_by_row <- function(propensity, treatment) {
     return(FALSE)
   }
   by_arm <- !is.null(names(propensity)) && is.null(dim(propensity)) &&
-    length(propensity) != length(treatment)
+    length(propensity) <= min(most_arms, length(treatment) - 1)
   NROW(propensity) > 1 && !by_arm
 }
 

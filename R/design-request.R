@@ -22,12 +22,21 @@ capture_request <- function(frame, caller) {
     maximize = check_flag(frame$maximize, "maximize")
   )
   for (name in c("treatment", "propensity", "weights", "cluster", "subset")) {
+    written <- call("substitute", as.name(name))
     request[[name]] <- resolve_variable(
-      eval(call("substitute", as.name(name)), frame), get(name, frame),
-      name, request$data, caller
+      eval(written, frame), get(name, frame), name, request$data,
+      scope_of(eval(written, frame), request, caller)
     )
   }
   request
+}
+
+# Where the variables of `expr` live. A call that was passed on through `...`
+# was written not in its caller, but where its formula was.
+scope_of <- function(expr, request, caller) {
+  others <- setdiff(free_names(expr), c(names(request$data), ""))
+  visible <- all(vapply(others, exists, logical(1), caller))
+  if (visible) caller else environment(request$formula)
 }
 
 # The call, with the formula and the data under their own names.
@@ -92,12 +101,24 @@ resolve_variable <- function(expr, value, name, data, caller) {
   if (inherits(value, "rrITR_variable")) {
     return(revisit_variable(value, data, caller))
   }
+  if (!is.null(value)) {
+    value_variable(expr, value, name, data, caller)
+  }
+}
+
+# A value may itself name a column, as "site" and ~site do.
+value_variable <- function(expr, value, name, data, caller) {
+  if (inherits(value, "formula") && name != "propensity") {
+    source <- check_formula(value, name, sides = 1)[[2]]
+    if (!is.name(source)) {
+      abort("`", name, "` must be a single column, not ", deparse1(value), ".")
+    }
+    value <- as.character(source)
+  }
   if (is.character(value) && length(value) == 1) {
     return(named_variable(value, name, data, caller))
   }
-  if (!is.null(value)) {
-    new_variable(value, extracted_column(expr, value, data))
-  }
+  new_variable(value, extracted_column(expr, value, data))
 }
 
 new_variable <- function(value, source = NULL) {
@@ -111,8 +132,8 @@ named_variable <- function(column, name, data, caller) {
   value <- if (is.null(data)) get0(column, caller) else data[[column]]
   if (is.null(value)) {
     abort(
-      "`", name, "` names the column `", column, "`, which `data` lacks. ",
-      "Its columns are ", list_names(names(data)), "."
+      "`", name, "` names the column `", column, "`, which `data` lacks.",
+      if (length(data) > 0) paste0(" It has ", list_names(names(data)), ".")
     )
   }
   new_variable(value, as.name(column))

@@ -24,6 +24,12 @@ request_terms <- function(request) {
 # The terms of a one-sided formula in which `.` stands for `columns`.
 expand_terms <- function(formula, columns, name) {
   if ("." %in% all.vars(formula)) {
+    if (length(columns) > most_coefficients) {
+      abort(
+        "The `.` in `", name, "` stands for ", big_number(length(columns)),
+        " columns, and the limit is ", big_number(most_coefficients), "."
+      )
+    }
     dot <- call("(", sum_of(lapply(columns, as.name)))
     formula[[2]] <- do.call(substitute, list(formula[[2]], list(. = dot)))
   }

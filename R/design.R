@@ -86,15 +86,16 @@ column_template <- function(column) {
 }
 
 terms_width <- function(terms, columns) {
-  factors <- attr(terms, "factors")
-  if (length(factors) == 0) {
-    return(attr(terms, "intercept"))
-  }
   columns <- columns[vapply(term_variables(terms), variable_name, "")]
   sizes <- vapply(columns, function(x) max(NCOL(x), nlevels(x)), numeric(1))
-  coded <- vapply(columns, is.factor, logical(1))
+  wide <- sizes > 1
+  if (!any(wide) || length(labels(terms)) == 0) {
+    return(attr(terms, "intercept") + length(labels(terms)))
+  }
+  factors <- attr(terms, "factors")[wide, , drop = FALSE]
+  coded <- vapply(columns[wide], is.factor, logical(1))
   # A 1 in `factors` marks a factor coded by contrasts, a 2 one coded in full.
-  counts <- pmax((sizes - (coded & factors == 1)) * (factors > 0), 1)
+  counts <- pmax((sizes[wide] - (coded & factors == 1)) * (factors > 0), 1)
   attr(terms, "intercept") + sum(round(exp(colSums(log(counts)))))
 }
 
@@ -152,6 +153,11 @@ design_rows <- function(design, rows) {
 
 case_weights <- function(design) {
   design$weights %||% rep(1, nrow(design$contrast))
+}
+
+# The number of clusters that have weight; zero if there are none.
+cluster_count <- function(design) {
+  length(unique(design$cluster[case_weights(design) > 0]))
 }
 
 # The untransformed variables of the formulas in `parts`, each once, for the

@@ -100,9 +100,8 @@ warn_aliased <- function(fit) {
   aliased <- names(coefficients)[is.na(coefficients)]
   if (length(aliased) > 0) {
     warn(
-      "The coefficient of ", list_names(aliased), " is NA: its column is ",
-      "constant, or a combination of other columns. The fit is the same as ",
-      "without it."
+      "NA coefficient for ", list_names(aliased), ". A column that is ",
+      "constant, or a combination of others, is aliased and left out."
     )
   }
 }

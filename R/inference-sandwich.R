@@ -16,7 +16,7 @@ sum_by_unit <- function(values, design) {
   if (is.null(design$cluster)) {
     return(values)
   }
-  clusters <- length(unique(design$cluster[case_weights(design) > 0]))
+  clusters <- cluster_count(design)
   rowsum(values, design$cluster) * sqrt(clusters / (clusters - 1))
 }
 

@@ -26,14 +26,13 @@ check_inferable <- function(fit) {
   if ("scale_collapsed" %in% fit$status) {
     abort("There are no standard errors for this fit. ", collapse_advice)
   }
-  design <- fit$design
   if (nobs(fit) == sum(fit$coefficients != 0, na.rm = TRUE)) {
     abort(
       "There are no standard errors for this fit: it has as many coefficients ",
       "as rows. Use fewer terms."
     )
   }
-  if (length(unique(design$cluster[case_weights(design) > 0])) == 1) {
+  if (cluster_count(fit$design) == 1) {
     abort("All patients are in one `cluster`; standard errors need several.")
   }
 }
@@ -72,7 +71,10 @@ coefficient_table <- function(estimate, se) {
 }
 
 describe_inference <- function(inference, design) {
-  clustered <- if (!is.null(design$cluster)) ", by cluster"
+  clusters <- cluster_count(design)
+  clustered <- if (clusters > 0) {
+    paste0(", by cluster", if (clusters < 20) " (unreliable with so few)")
+  }
   if (inference$se == "sandwich") {
     return(paste0("Standard errors: sandwich", clustered, "."))
   }

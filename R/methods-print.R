@@ -45,7 +45,7 @@ describe_design <- function(fit) {
     paste0(
       "Patients: ", sum(used),
       if (!is.null(design$cluster)) {
-        paste(" in", count_of(length(unique(design$cluster[used])), "cluster"))
+        paste(" in", count_of(cluster_count(design), "cluster"))
       },
       if (!is.null(design$weights)) ", weighted",
       if (dropped > 0) {
@@ -72,7 +72,7 @@ describe_propensity <- function(design) {
     known = if (nrow(known) > 1) {
       "known for each patient"
     } else {
-      values <- paste(signif(known, 3), "for", arm_labels(design)[-1])
+      values <- paste(signif(known, 3), "for", arm_names(design)[-1])
       paste("known,", toString(values))
     }
   )
@@ -80,7 +80,7 @@ describe_propensity <- function(design) {
 
 describe_rule <- function(fit, digits = 4) {
   design <- fit$design
-  labels <- arm_labels(design)
+  labels <- arm_names(design)
   scores <- apply(contrast_coefficients(fit), 2, describe_score, digits,
     terms = colnames(design$contrast)
   )

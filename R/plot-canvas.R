@@ -59,7 +59,7 @@ draw_legend <- function(labels, ...) {
 
 # For example "cd4: ZDV+ddI minus ZDV+ddC".
 contrast_label <- function(fit) {
-  labels <- arm_labels(fit$design)
+  labels <- arm_names(fit$design)
   other <- if (length(labels) == 2) labels[2] else "arm"
   paste0(outcome_name(fit), ": ", other, " minus ", labels[1])
 }

@@ -3,7 +3,7 @@
 plot_residuals <- function(fit, ...) {
   design <- fit$design
   used <- case_weights(design) > 0
-  labels <- arm_labels(design)
+  labels <- arm_names(design)
   colours <- arm_colours(design)
   arm <- design$arm[used]
   drawn <- data.frame(arm = design$arms[arm], residual = fit$residuals[used])
@@ -41,7 +41,7 @@ plot_residuals <- function(fit, ...) {
 
 plot_overlap <- function(fit, ...) {
   design <- fit$design
-  labels <- arm_labels(design)
+  labels <- arm_names(design)
   colours <- arm_colours(design)
   scores <- propensity_matrix(fit)
   weights <- case_weights(design)

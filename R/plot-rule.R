@@ -13,10 +13,10 @@ plot_rule <- function(fit, along, inference, level, ...) {
     contrast_intervals(fit, design, inference, level)
   }
   values <- grid[[along]]
-  labels <- arm_labels(design)
+  labels <- arm_names(design)
   best <- best_arm(fit, design)
   drawn <- data.frame(
-    value = values, arm = rep(labels[-1], each = length(values)),
+    value = values, arm = rep(design$arms[-1], each = length(values)),
     contrast = c(bounds[, c(TRUE, FALSE, FALSE)]),
     lower = c(bounds[, c(FALSE, TRUE, FALSE)]),
     upper = c(bounds[, c(FALSE, FALSE, TRUE)]),
@@ -36,7 +36,7 @@ plot_rule <- function(fit, along, inference, level, ...) {
     graphics::title(sub = note, cex.sub = 0.8)
   }
   colours <- arm_colours(design)
-  curves <- split(drawn, factor(drawn$arm, labels[-1]))
+  curves <- split(drawn, match(drawn$arm, design$arms))
   if (continuous) {
     draw_curves(curves, colours[-1], variables[[along]])
     draw_switches(values, best, labels, colours)
@@ -152,7 +152,7 @@ draw_categories <- function(curves, colours) {
 
 plot_benefit <- function(fit, ...) {
   design <- fit$design
-  labels <- arm_labels(design)
+  labels <- arm_names(design)
   benefit <- row_maximum(benefit_values(fit)[, -1, drop = FALSE])
   rows <- order(benefit)
   best <- best_arm(fit)[rows]

@@ -143,7 +143,8 @@ print.summary.rrITR <- function(x, digits = 4, ...) {
 
 describe_shares <- function(shares) {
   percent <- paste0(format(round(100 * shares, 1), trim = TRUE), "%")
-  paste0("Recommended: ", toString(paste(names(shares), "for", percent)), ".")
+  arms <- arm_names(list(arms = names(shares)))
+  paste0("Recommended: ", toString(paste(arms, "for", percent)), ".")
 }
 
 describe_joint_test <- function(test) {

@@ -37,10 +37,17 @@ test_that("the treatment may be bare, quoted, held in a variable or computed", {
   expect_equal(wrapper(treatment = group), expected)
   expect_equal(wrapper(treatment = "group"), expected)
   expect_equal(wrapper(treatment = column), expected)
+  expect_equal(wrapper(treatment = ~group), expected)
   expect_equal(wrapper(treatment = trial$group), expected)
   expect_equal(wrapper(treatment = group == "Drug"), expected)
   expect_refusal(wrapper(), "column `treatment`, which `data` lacks")
   expect_refusal(wrapper(treatment = gruop), "gruop")
+})
+
+test_that("an expression passed through a wrapper finds its variables", {
+  wrapper <- function(...) rrITR(...)
+  older <- function(cutoff) wrapper(y ~ age, toy_trial(), subset = age > cutoff)
+  expect_identical(nobs(older(0)), sum(toy_trial()$age > 0))
 })
 
 test_that("variables need no data frame", {

@@ -89,6 +89,12 @@ test_that("errors depend on neither the weights' scale nor rows of no weight", {
   }
 })
 
+test_that("a threshold beyond every residual is least squares", {
+  expected <- vcov(toy_fit(loss = "squared"), R = 20)
+  expect_equal(vcov(toy_fit(alpha = 1e300), R = 20), expected)
+  expect_equal(vcov(toy_fit(k = 1e20), R = 20), expected)
+})
+
 test_that("results depend on the seed alone", {
   withr::local_seed(1)
   before <- .Random.seed

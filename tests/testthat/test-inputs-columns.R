@@ -121,6 +121,12 @@ test_estimators("fits follow changes of units and shifts", function(fit) {
   }
 })
 
+test_estimators("an interaction survives a large shift", function(fit) {
+  trial <- transform(toy_trial(), age = coarse(age))
+  crossed <- function(trial) fitted(fit(trial, formula = y ~ age * site))
+  expect_near(crossed(transform(trial, age = age + 1e9)), crossed(trial), 1e-4)
+}, except = c("auto", "lasso"))
+
 test_estimators("inference follows changes of units and shifts", function(fit) {
   trial <- transform(toy_trial(), age = coarse(age))
   moved <- transform(trial, age = age + 1e9, y = y * 1e-8)

@@ -130,23 +130,19 @@ impl<'a> Model<'a> {
     fn solve_instrumented(&self, control: &Control) -> Result<Vec<f64>> {
         let (instruments, kept) = (&self.whitened.regression, self.whitened.kept());
         let mut moments = Mat::zeros(kept.len(), kept.len());
-        let mut lengths = Vec::new();
+        let mut floors = Vec::new();
         let mut values = vec![0.0; instruments.rows()];
         for (position, &index) in kept.iter().enumerate() {
             control.context.check()?;
             self.design.fill(index, 0..values.len(), &mut values);
             let projection = instruments.project(&values);
-            lengths.push(norm(&projection));
+            floors.push(1e-7 * self.whitened.pivot(position) + 1e-14 * norm(&projection));
             moments
                 .col_as_slice_mut(position)
                 .copy_from_slice(&projection);
         }
         let factors = moments.partial_piv_lu();
-        if !lengths
-            .iter()
-            .enumerate()
-            .all(|(j, length)| factors.U()[(j, j)].abs() > 1e-9 * length)
-        {
+        if !(0..kept.len()).all(|j| factors.U()[(j, j)].abs() > floors[j]) {
             return Err(Error::Inestimable);
         }
         let solution = factors.solve(faer::ColRef::from_slice(

@@ -174,9 +174,14 @@ impl<'a> Design<'a> {
         Some(weights)
     }
 
+    /// How far column `index` was moved by centring.
+    pub(super) fn distance_from_zero(&self, index: usize) -> f64 {
+        self.columns[index].centre.abs()
+    }
+
     /// The rounding error already present in the values of column `index`.
     pub(super) fn noise(&self, index: usize) -> f64 {
-        8.0 * f64::EPSILON * self.columns[index].centre.abs()
+        8.0 * f64::EPSILON * self.distance_from_zero(index)
     }
 
     /// Coefficients of the source columns, from centred ones. NaN marks an

@@ -50,6 +50,7 @@ impl Triangle {
         if !reduced.is_all_finite() {
             return Err(Error::NotFinite);
         }
+        let tolerance = alias_tolerance(&reduced, design);
         // Gram-Schmidt, twice over, keeps the columns in order as `lm` does.
         let mut axes: Vec<Vec<f64>> = Vec::new();
         let mut kept = Vec::new();
@@ -65,7 +66,7 @@ impl Triangle {
                 loadings[position] += loading;
             }
             let pivot = norm(&rest);
-            if pivot > (ALIAS_TOLERANCE * length).max(design.noise(index)) {
+            if pivot > (tolerance * length).max(design.noise(index)) {
                 loadings.push(pivot);
                 factor.col_as_slice_mut(kept.len())[..loadings.len()].copy_from_slice(&loadings);
                 axes.push(rest.iter().map(|value| value / pivot).collect());
@@ -75,6 +76,18 @@ impl Triangle {
         factor.truncate(kept.len(), kept.len());
         Ok(Self { kept, factor })
     }
+}
+
+/// The product of a covariate and one that lies far from zero is nearly a
+/// multiple of the first, and no centring can undo that. So the tolerance
+/// tightens with the largest shift, once that is far beyond everyday data.
+fn alias_tolerance(reduced: &Mat<f64>, design: &Design) -> f64 {
+    let shift = |index: usize| {
+        let length = reduced.col(index).norm_l2();
+        (length > design.noise(index)).then(|| design.distance_from_zero(index) / length)
+    };
+    let largest = (0..reduced.ncols()).filter_map(shift).fold(0.0, f64::max);
+    ALIAS_TOLERANCE / (1e-4 * largest).clamp(1.0, 1e6)
 }
 
 /// A matrix of few rows with the inner products of `x`, by QR on stacked blocks.

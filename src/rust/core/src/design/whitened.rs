@@ -126,6 +126,11 @@ impl Whitened {
         &self.triangle.kept
     }
 
+    /// The root mean square of the part of a kept column that earlier ones miss.
+    pub fn pivot(&self, position: usize) -> f64 {
+        self.triangle.factor[(position, position)]
+    }
+
     /// Centred coefficients, with NaN for aliased columns.
     pub fn to_centred(&self, coordinates: &[f64]) -> Vec<f64> {
         let factor = &self.triangle.factor;

@@ -32,13 +32,6 @@ pub fn solve_fixed(
         threshold,
         ..Report::new(Status::NotConverged, 0)
     };
-    // A threshold beyond every residual changes nothing but the rounding.
-    let reach = 4.0 * norm(&newton.residuals) * (problem.rows() as f64).sqrt();
-    let threshold = if reach > 0.0 && start.is_none() {
-        threshold.min(reach)
-    } else {
-        threshold
-    };
     while report.status != Status::Converged && report.iterations < control.max_iterations {
         control.context.check()?;
         report.iterations += 1;

@@ -70,7 +70,10 @@ impl<'a> Newton<'a> {
                 *score = weight * clip(residual * inverse);
             }
         });
-        if norm(&gradient) <= 1e-14 * x.nrows() as f64 {
+        let pull = sum_pairs(&self.residuals, weights, |residual, weight| {
+            weight * clip(residual * inverse).abs()
+        });
+        if norm(&gradient) <= 1e-14 * pull {
             return Ok(Step {
                 length: 0.0,
                 error: 0.0,
