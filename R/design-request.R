@@ -108,12 +108,14 @@ resolve_variable <- function(expr, value, name, data, caller) {
 
 # A value may itself name a column, as "site" and ~site do.
 value_variable <- function(expr, value, name, data, caller) {
-  if (inherits(value, "formula") && name != "propensity") {
-    source <- check_formula(value, name, sides = 1)[[2]]
-    if (!is.name(source)) {
-      abort("`", name, "` must be a single column, not ", deparse1(value), ".")
+  one_sided <- inherits(value, "formula") && length(value) == 2
+  if (one_sided && name != "propensity") {
+    source <- value[[2]]
+    if (name == "cluster" && "+" %in% all.names(source)) {
+      abort("`cluster` must be one column. Combine two with interaction().")
     }
-    value <- as.character(source)
+    scope <- environment(value)
+    return(resolve_variable(source, eval(source, scope), name, data, scope))
   }
   if (is.character(value) && length(value) == 1) {
     return(named_variable(value, name, data, caller))

@@ -128,6 +128,11 @@ print.summary.rrITR <- function(x, digits = 4, ...) {
   write_paragraphs(x$heading)
   cat("\nContrast:\n")
   stats::printCoefmat(x$coefficients, digits = digits, na.print = "NA", ...)
+  print_conclusions(x)
+}
+
+# What follows the coefficients in a summary.
+print_conclusions <- function(x) {
   cat("\n")
   write_paragraphs(c(
     x$rule, describe_shares(x$shares), describe_joint_test(x$joint_test)
