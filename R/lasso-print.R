@@ -11,15 +11,7 @@ print.summary.rrITR_lasso <- function(x, digits = 4, ...) {
   if (!all(shown)) {
     cat("and", count_of(sum(!shown), "term"), "selected no more often.\n")
   }
-  cat("\n")
-  write_paragraphs(c(x$rule, describe_shares(x$shares)))
-  if (!is.null(x$overlap)) {
-    cat("\nOverlap, as quantiles of each arm's propensity:\n")
-    print(round(x$overlap, 3))
-  }
-  cat("\n")
-  write_paragraphs(x$notes)
-  invisible(x)
+  print_conclusions(x)
 }
 
 #' @export

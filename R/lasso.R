@@ -111,6 +111,8 @@ fit_lasso <- function(design, loss, tuning, control) {
   aliased <- is.na(fit$coefficients)
   found$penalty[aliased] <- found$coefficients[aliased, ] <- NA
   names(found$penalty) <- rownames(found$coefficients) <- names(aliased)
+  # A penalised optimum is not examined for uniqueness.
+  fit$unique <- NULL
   fit$lambda <- found$lambda[found$chosen]
   fit$penalty <- found$penalty
   fit$path <- found[c("lambda", "criterion", "coefficients")]

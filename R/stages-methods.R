@@ -19,8 +19,9 @@
 #' clusters, and scales each resample's deviation by \eqn{\sqrt{m / n}}.
 #' `m = "adaptive"` takes \eqn{m = n^{1 - p / 11}}{m = n^(1 - p / 11)}, where
 #' \eqn{p} is the share of patients whose two best arms at some later stage do
-#' not differ at the 0.001 level. With `m`, `confint()` gives centred percentile
-#' intervals, which allow for the bias, unless `type = "normal"`.
+#' not differ at the 0.001 level. With `m`, `type = "percentile"` in `confint()`
+#' gives the centred percentile interval of Chakraborty, Laber and Zhao. It
+#' allows for some of the bias, but covers too seldom under pinball loss.
 #'
 #' @section The value of a regime:
 #' [itr_value()] weights a patient by one over the product of the propensities
@@ -36,7 +37,7 @@
 #'   `NA`. If it lacks the columns that decide this, or they include the stage's
 #'   own treatment, everyone is taken to be eligible.
 #' @param data The data frame to add to; by default the one that was fitted.
-#' @param parm,level,type As in [confint.rrITR()].
+#' @param parm,level As in [confint.rrITR()].
 #' @param seed As in [summary.rrITR()].
 #' @param ... The arguments of the same method for [rrITR()].
 #' @return What the method gives for [rrITR()], by stage. `augment()` ends the
@@ -143,11 +144,10 @@ vcov.rrITR_stages <- function(object, ..., stage = NULL, m = NULL) {
 
 #' @rdname rrITR_stages-methods
 #' @export
-confint.rrITR_stages <- function(object, parm, level = 0.95, type = NULL, ...,
-                                 stage = NULL, m = NULL) {
+confint.rrITR_stages <- function(object, parm, level = 0.95, ..., stage = NULL,
+                                 m = NULL) {
   parm <- if (!missing(parm)) parm
-  type <- type %||% if (is.null(m)) "normal" else "percentile"
-  over_stages(object, stage, confint, parm, level, type, ..., m = m)
+  over_stages(object, stage, confint, parm, level, ..., m = m)
 }
 
 #' @rdname rrITR_stages-methods

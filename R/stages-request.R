@@ -45,7 +45,7 @@ capture_regime <- function(frame, caller, roles) {
       attempted(attempt(get(argument, frame))), name, data, caller
     )
   }
-  request$outcome <- unwrap_formula(request$outcome, "outcome", data)
+  request$outcome <- unwrap_outcome(request$outcome, data)
   place_outcome(request)
 }
 
@@ -114,17 +114,16 @@ resolve_deferred <- function(stage, name, data) {
   )
 }
 
-# Reads `~ x` as `x`.
-unwrap_formula <- function(variable, name, data) {
-  formula <- variable$value
+# Reads the outcome `y ~ 1` as `y`.
+unwrap_outcome <- function(outcome, data) {
+  formula <- outcome$value
   if (!inherits(formula, "formula")) {
-    return(variable)
+    return(outcome)
   }
-  if (length(formula) == 3 && !identical(formula[[3]], 1)) {
-    abort("`", name, "` takes no covariates. They belong in itr_stage().")
+  if (!identical(formula[[3]], 1)) {
+    abort("`outcome` takes no covariates. They belong in itr_stage().")
   }
-  caller <- environment(formula)
-  resolve_variable(formula[[2]], eval(formula[[2]], caller), name, data, caller)
+  resolve_variable(NA, formula[-3], "outcome", data, environment(formula))
 }
 
 # Evaluates `expr`, and names the stage in its errors and warnings.
@@ -163,9 +162,6 @@ stage_requests <- function(request) {
 
 stage_request <- function(stage, request) {
   data <- request$data
-  variable <- function(name) {
-    unwrap_formula(resolve_deferred(stage, name, data), name, data)
-  }
   formula <- stats::formula(stage$baseline)
   formula[[3]] <- formula[[2]]
   formula[[2]] <- request$outcome$source %||% as.name(unnamed_outcome)
@@ -178,9 +174,9 @@ stage_request <- function(stage, request) {
     reference = stage$reference,
     maximize = request$maximize,
     na.action = "na.omit",
-    treatment = variable("treatment"),
+    treatment = resolve_deferred(stage, "treatment", data),
     propensity = resolve_deferred(stage, "propensity", data),
-    eligible = variable("eligible")
+    eligible = resolve_deferred(stage, "eligible", data)
   )
 }
 

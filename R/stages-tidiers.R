@@ -1,4 +1,4 @@
-# Other packages' generics for a regime: tidy(), glance(), augment(), coeftest().
+# The generics of other packages, for a regime.
 
 #' @exportS3Method lmtest::coeftest
 coeftest.rrITR_stages <- function(x, vcov. = NULL, df = NULL, ..., stage = NULL,

@@ -42,9 +42,10 @@ score <- function(settings, data, propensity) {
 
 report <- function(title, runs, methods, ..., propensity = NULL) {
   set.seed(1)
-  scores <- replicate(runs, {
+  one_run <- function() {
     vapply(methods, score, numeric(3), draw_trial(...), propensity)
-  })
+  }
+  scores <- replicate(runs, one_run())
   cat("\n", title, ", ", runs, " runs\n", sep = "")
   print(t(apply(scores, 1:2, mean)), digits = 3)
 }

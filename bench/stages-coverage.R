@@ -37,15 +37,17 @@ one_run <- function(seed, second, loss) {
   }
   c(
     bias = coef(fit)$stage1[[1]] - truth[1],
-    usual = judge(), adaptive = judge(m = "adaptive")
+    usual = judge(),
+    adaptive = judge(m = "adaptive"),
+    percentile = judge(m = "adaptive", type = "percentile")
   )
 }
 
 for (loss in c("huber", "pinball")) {
   set.seed(1)
   table <- vapply(designs, function(second) {
-    rowMeans(vapply(seq_len(runs), one_run, numeric(7), second, loss))
-  }, numeric(7))
+    rowMeans(vapply(seq_len(runs), one_run, numeric(10), second, loss))
+  }, numeric(10))
   cat("\n", loss, " loss, n = 300, ", runs, " runs\n", sep = "")
   print(round(t(table), 3), width = 200)
 }

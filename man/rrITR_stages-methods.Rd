@@ -26,7 +26,7 @@
 
 \method{vcov}{rrITR_stages}(object, ..., stage = NULL, m = NULL)
 
-\method{confint}{rrITR_stages}(object, parm, level = 0.95, type = NULL, ..., stage = NULL, m = NULL)
+\method{confint}{rrITR_stages}(object, parm, level = 0.95, ..., stage = NULL, m = NULL)
 
 \method{fitted}{rrITR_stages}(object, ..., stage = NULL)
 
@@ -62,7 +62,7 @@ m-out-of-n bootstrap.}
 
 \item{seed}{As in \code{\link[=summary.rrITR]{summary.rrITR()}}.}
 
-\item{parm, level, type}{As in \code{\link[=confint.rrITR]{confint.rrITR()}}.}
+\item{parm, level}{As in \code{\link[=confint.rrITR]{confint.rrITR()}}.}
 
 \item{data}{The data frame to add to; by default the one that was fitted.}
 }
@@ -92,8 +92,9 @@ m-out-of-n bootstrap then draws only \eqn{m} of the \eqn{n} patients or
 clusters, and scales each resample's deviation by \eqn{\sqrt{m / n}}.
 \code{m = "adaptive"} takes \eqn{m = n^{1 - p / 11}}{m = n^(1 - p / 11)}, where
 \eqn{p} is the share of patients whose two best arms at some later stage do
-not differ at the 0.001 level. With \code{m}, \code{confint()} gives centred percentile
-intervals, which allow for the bias, unless \code{type = "normal"}.
+not differ at the 0.001 level. With \code{m}, \code{type = "percentile"} in \code{confint()}
+gives the centred percentile interval of Chakraborty, Laber and Zhao. It
+allows for some of the bias, but covers too seldom under pinball loss.
 }
 
 \section{The value of a regime}{

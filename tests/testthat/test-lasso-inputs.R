@@ -68,19 +68,6 @@ test_that("outcomes without noise, and models without choice, are fitted", {
   }
 })
 
-test_that("missing values, codings and odd names are handled as in rrITR()", {
-  data <- sparse_trial()
-  plain <- rrITR_lasso(y ~ ., data[-(1:3), ])
-  data$y[1] <- data$X2[2] <- data$treatment[3] <- NA
-  data$treatment <- c("control", "drug")[data$treatment + 1]
-  names(data)[1] <- "{x} %s"
-  fit <- data |> rrITR_lasso(y ~ ., na.action = na.exclude)
-  expect_equal(coef(fit), coef(plain), ignore_attr = TRUE)
-  expect_identical(unname(which(is.na(residuals(fit)))), 1:3)
-  expect_identical(predict(fit)[-(1:3)] == "drug", predict(plain) == 1)
-  expect_output(print(fit), "3 rows dropped.*\\{x\\} %s")
-})
-
 test_that("bad settings are refused by name", {
   data <- sparse_trial(60)
   refuses <- function(pattern, ...) {

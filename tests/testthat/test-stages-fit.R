@@ -121,10 +121,10 @@ test_that("m adapts to the share of patients with no later contrast", {
   expect_identical(size(flat), 300)
 })
 
-test_that("m-out-of-n intervals are the centred percentile ones", {
+test_that("m-out-of-n percentile intervals are the centred ones", {
   fit <- rrITR_stages(y, trial_stages(), staged_trial())
   plain <- confint(fit, type = "percentile", R = 50, stage = 1)
-  centred <- confint(fit, m = 300, R = 50, stage = 1)
+  centred <- confint(fit, type = "percentile", m = 300, R = 50, stage = 1)
   expect_equal(centred, 2 * coef(fit)[[1]] - plain[, 2:1], ignore_attr = TRUE)
   one <- withr::with_options(list(rrITR.threads = 1), vcov(fit, R = 50, m = 99))
   two <- withr::with_options(list(rrITR.threads = 2), vcov(fit, R = 50, m = 99))

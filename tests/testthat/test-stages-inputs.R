@@ -35,6 +35,7 @@ test_that("arguments may be bare, quoted, computed or piped", {
   halve <- function(data, by) rrITR_stages(2 * y / by, stages, data)
   for (fit in list(
     rrITR_stages("y", looped, data), rrITR_stages(~y, stages, data),
+    rrITR_stages(y ~ 1, stages, data),
     rrITR_stages(data$y + 0, stages, data), halve(data, 2),
     data |> rrITR_stages(y, stages), data |> rrITR_stages(y, stages = stages),
     data |> rrITR_stages(outcome = y, stages = stages)
@@ -86,7 +87,7 @@ test_that("trouble in one stage is reported with its name", {
   data$rare <- replace(double(300), match(0:1, data$a2), 1)
   stages <- list(itr_stage(a1, ~x1), itr_stage(a2, ~ x2 + copy + rare))
   expect_warning(
-    fit <- rrITR_stages(y, stages, data), "stage2: The coefficient of `copy`",
+    fit <- rrITR_stages(y, stages, data), "stage2: NA coefficient for `copy`",
     class = "rrITR_warning"
   )
   expect_warning(

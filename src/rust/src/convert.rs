@@ -71,6 +71,14 @@ impl Fields {
         self.read(name, Robj::as_real_slice)
     }
 
+    /// Positions that R counts from one, counted from zero.
+    pub fn positions(&self, name: &str) -> Result<Vec<usize>> {
+        let from_one = |at: &i32| usize::try_from(at.checked_sub(1)?).ok();
+        self.read(name, |value| {
+            value.as_integer_slice()?.iter().map(from_one).collect()
+        })
+    }
+
     pub fn matrix(&self, name: &str) -> Result<MatRef<'_, f64>> {
         self.read(name, as_matrix)
     }

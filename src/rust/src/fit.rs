@@ -1,7 +1,8 @@
 //! Entry points for fitting, resampling and the derivatives of a loss.
 
 use extendr_api::prelude::*;
-use rritr_core::{resample, Control, Error, Fit, Method, Model};
+use rritr_core::solver::Report;
+use rritr_core::{resample, Control, Error, Method, Model};
 
 use crate::convert::{draws_to_r, read_loss, read_plan, scores_to_r, Fields, Settings, TrialData};
 use crate::entry::{respond, watched};
@@ -50,9 +51,9 @@ fn fit_losses(data: Robj, method: Robj, losses: List, control: Robj, watch: Robj
             })?;
             Ok((solutions, model.scores))
         })?;
-        let solutions = solutions
-            .into_iter()
-            .map(|(fit, residuals, objective)| solution_to_r(&fit, &residuals, objective));
+        let solutions = solutions.into_iter().map(|(fit, residuals, objective)| {
+            solution_to_r(&fit.coefficients, fit.report, &residuals, objective)
+        });
         Ok(list!(
             solutions = List::from_values(solutions),
             scores = scores_to_r(&scores)
@@ -61,10 +62,14 @@ fn fit_losses(data: Robj, method: Robj, losses: List, control: Robj, watch: Robj
     })
 }
 
-pub fn solution_to_r(fit: &Fit, residuals: &[f64], objective: f64) -> Robj {
-    let report = fit.report;
+pub fn solution_to_r(
+    coefficients: &[f64],
+    report: Report,
+    residuals: &[f64],
+    objective: f64,
+) -> Robj {
     list!(
-        coefficients = &fit.coefficients,
+        coefficients = coefficients,
         residuals = residuals,
         objective = objective,
         status = report.status.name(),

@@ -7,6 +7,7 @@ use crate::convert::{
     draws_to_r, matrix_to_r, read_loss, read_plan, scores_to_r, Fields, Settings, TrialData,
 };
 use crate::entry::{respond, watched};
+use crate::fit::solution_to_r;
 
 /// The list that `lasso_options()` makes in R.
 struct Tuning {
@@ -33,16 +34,6 @@ impl Tuning {
     }
 }
 
-impl Fields {
-    /// Positions that R counts from one, counted from zero.
-    pub fn positions(&self, name: &str) -> rritr_core::Result<Vec<usize>> {
-        let from_one = |at: &i32| usize::try_from(at.checked_sub(1)?).ok();
-        self.read(name, |value| {
-            value.as_integer_slice()?.iter().map(from_one).collect()
-        })
-    }
-}
-
 /// Solves a path and chooses a lambda.
 #[extendr]
 fn fit_lasso(data: Robj, loss: Robj, options: Robj, control: Robj, watch: Robj) -> Robj {
@@ -53,15 +44,8 @@ fn fit_lasso(data: Robj, loss: Robj, options: Robj, control: Robj, watch: Robj) 
         let found = watched(&watch, |context| {
             lasso::select(&trial, &*loss, &options, &settings.control(context))
         })?;
-        let solution = list!(
-            coefficients = found.coefficients.col_as_slice(found.chosen),
-            residuals = &found.residuals,
-            objective = found.objective,
-            status = found.report.status.name(),
-            iterations = found.report.iterations as f64,
-            scale = found.report.scale,
-            threshold = found.report.threshold
-        );
+        let chosen = found.coefficients.col_as_slice(found.chosen);
+        let solution = solution_to_r(chosen, found.report, &found.residuals, found.objective);
         Ok(list!(
             solution = solution,
             scores = scores_to_r(&found.scores),

@@ -73,8 +73,10 @@ fn fit_stages(regime: Robj, control: Robj, watch: Robj) -> Robj {
             })
         })?;
         let fits = fits.iter().map(|stage| {
+            let (coefficients, report) = (&stage.fit.coefficients, stage.fit.report);
+            let solution = solution_to_r(coefficients, report, &stage.residuals, stage.objective);
             list!(
-                solution = solution_to_r(&stage.fit, &stage.residuals, stage.objective),
+                solution = solution,
                 scores = scores_to_r(&stage.scores),
                 added = &stage.added
             )
