@@ -11,6 +11,7 @@
 #' A rule judged on the patients it was fitted to looks better than it is. Use
 #' `newdata` or `folds` for an honest value. Standard errors take the rule and
 #' the propensities as fixed, which for an estimated propensity is conservative.
+#' With `folds` they are somewhat too small when the rule is mostly noise.
 #' The value is a mean, so it is not robust to outliers, whatever the loss.
 #'
 #' @param fit A fit from [rrITR()] or one of its relatives.

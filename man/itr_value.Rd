@@ -52,6 +52,7 @@ fitted outcome under the rule, plus the mean of \eqn{m_i} times the residual.
 A rule judged on the patients it was fitted to looks better than it is. Use
 \code{newdata} or \code{folds} for an honest value. Standard errors take the rule and
 the propensities as fixed, which for an estimated propensity is conservative.
+With \code{folds} they are somewhat too small when the rule is mostly noise.
 The value is a mean, so it is not robust to outliers, whatever the loss.
 }
 \examples{

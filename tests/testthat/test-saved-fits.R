@@ -1,0 +1,44 @@
+# Fits saved by every released format must still work. See tools/fixtures.R.
+
+paths <- list.files(test_path("fixtures"), "[.]rds$", recursive = TRUE)
+paths <- grep("^format-", paths, value = TRUE)
+
+test_that("there is a stored fit of each class", {
+  class_of <- function(path) class(readRDS(test_path("fixtures", path))$fit)[1]
+  expect_setequal(
+    vapply(paths, class_of, ""),
+    c("rrITR", paste0("rrITR_", c("process", "auto", "lasso", "stages")))
+  )
+})
+
+for (path in paths) {
+  stored <- readRDS(test_path("fixtures", path))
+  fit <- stored$fit
+
+  test_that(paste(path, "gives the results it was saved with"), {
+    expect_identical(coef(fit), stored$coefficients)
+    expect_identical(predict(fit, stored$data), stored$treatment)
+    expect_equal(fitted(fit), stored$fitted)
+    expect_equal(itr_value(fit)$value, stored$value)
+  })
+
+  test_that(paste(path, "answers every method as a new fit does"), {
+    withr::local_pdf(NULL)
+    use <- function(fit) {
+      list(
+        printed(fit), printed(summary(fit, R = 30)), residuals(fit), nobs(fit),
+        formula(fit), model.frame(fit), weights(fit), vcov(fit, R = 30),
+        confint(fit, R = 30), predict(fit, stored$data, type = "outcome"),
+        itr_value(fit, folds = 3), kci_test(fit, R = 19), tidy(fit, R = 30),
+        glance(fit), augment(fit), plot(fit, "benefit"), plot(fit, "residuals")
+      )
+    }
+    expect_equal(use(fit), use(update(fit)), tolerance = 1e-6)
+  })
+}
+
+test_that("a fit from a later format is refused", {
+  fit <- toy_fit()
+  fit$format_version <- fit$format_version + 1L
+  expect_refusal(predict(fit), "later version")
+})
