@@ -76,14 +76,13 @@ test_that("the paper's scenarios are those of its tables", {
 })
 
 test_that("bad settings are named", {
-  refused <- function(code, cause) {
-    expect_error(code, cause, class = "rrITR_error")
+  for (n in list(0, 2.5, NA, "10", 1e12, 1:2)) {
+    expect_refusal(simulate_trial(n), "`n`")
   }
-  for (n in list(0, 2.5, NA, "10", 1e12, 1:2)) refused(simulate_trial(n), "`n`")
-  refused(simulate_trial(), "`n`")
-  refused(simulate_trial(10, "III"), "`model` .*\"III\"")
-  refused(simulate_trial(10, propensity = 0.5), "`propensity`")
-  refused(simulate_trial(10, d0 = -1), "`d0`")
-  refused(simulate_trial(10, seed = 0.5), "`seed`")
-  refused(paper_scenarios(3), "`study`")
+  expect_refusal(simulate_trial(), "`n`")
+  expect_refusal(simulate_trial(10, "III"), "`model` .*\"III\"")
+  expect_refusal(simulate_trial(10, propensity = 0.5), "`propensity`")
+  expect_refusal(simulate_trial(10, d0 = -1), "`d0`")
+  expect_refusal(simulate_trial(10, seed = 0.5), "`seed`")
+  expect_refusal(paper_scenarios(3), "`study`")
 })
