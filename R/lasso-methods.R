@@ -6,7 +6,7 @@
 #' There are no p-values, because the usual ones are too small for terms that
 #' the same data selected. `vcov()`, `confint()` and the intervals of
 #' [predict()][predict.rrITR] use the same resamples. They are a fair guide for
-#' terms that are nearly always selected, and too narrow for the others. A
+#' terms that are nearly always selected, and can be too narrow for others. A
 #' dropped term has no interval, as being dropped does not show it to be zero.
 #' For an honest value of the rule, use [itr_value()] with `folds`, which
 #' repeats the selection in each.

@@ -68,7 +68,7 @@ it: the propensities, the pilot, the path and the choice of \code{lambda}.
 There are no p-values, because the usual ones are too small for terms that
 the same data selected. \code{vcov()}, \code{confint()} and the intervals of
 \link[=predict.rrITR]{predict()} use the same resamples. They are a fair guide for
-terms that are nearly always selected, and too narrow for the others. A
+terms that are nearly always selected, and can be too narrow for others. A
 dropped term has no interval, as being dropped does not show it to be zero.
 For an honest value of the rule, use \code{\link[=itr_value]{itr_value()}} with \code{folds}, which
 repeats the selection in each.
