@@ -13,7 +13,7 @@
 #' half-width is a quantile of the largest standardised deviation along the
 #' path.
 #'
-#' @param object,fit,x A fit with several values of `tau`.
+#' @param object,fit A fit with several values of `tau`.
 #' @param tau One of the fitted values, to get the result that a single fit at
 #'   that quantile would give.
 #' @param parm The names or positions of the coefficients; by default all.
@@ -21,6 +21,7 @@
 #' @param band Whether to give pointwise or simultaneous intervals.
 #' @param ... Passed to the method for a single fit; for `summary()` and
 #'   `confint()` these are `se`, `R`, `resample` and `seed`.
+#' @inheritParams itr_value
 #' @return `coef()`, `fitted()` and `residuals()` give a matrix with a column
 #'   for each `tau`. `predict()` gives a data frame of arms, a matrix of numbers
 #'   or else a list, likewise; `vcov()` gives a list; `itr_value()` gains a
