@@ -25,5 +25,6 @@
 #' @useDynLib rrITR, .registration = TRUE
 #' @importFrom stats coef confint fitted formula model.frame nobs predict
 #' @importFrom stats residuals update vcov weights
+#' @aliases rrITR-package NULL
 #' @keywords internal
 "_PACKAGE"

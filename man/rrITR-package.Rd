@@ -2,7 +2,6 @@
 % Please edit documentation in R/rrITR-package.R
 \docType{package}
 \name{rrITR-package}
-\alias{rrITR}
 \alias{rrITR-package}
 \title{Robust regression for individualized treatment rules}
 \description{

@@ -36,7 +36,7 @@
 )
 }
 \arguments{
-\item{object, fit, x}{A fit with several values of \code{tau}.}
+\item{object, fit}{A fit with several values of \code{tau}.}
 
 \item{...}{Passed to the method for a single fit; for \code{summary()} and
 \code{confint()} these are \code{se}, \code{R}, \code{resample} and \code{seed}.}
@@ -49,6 +49,18 @@ that quantile would give.}
 \item{parm}{The names or positions of the coefficients; by default all.}
 
 \item{band}{Whether to give pointwise or simultaneous intervals.}
+
+\item{newdata}{Other patients to judge the rule on, with their outcomes and
+treatments. Incomplete rows are left out.}
+
+\item{estimator}{\code{"ipw"}, \code{"aipw"} or both.}
+
+\item{folds}{The number of folds for cross-fitting: each patient is judged by
+a rule, baseline and propensity fitted to the other folds. Clusters are
+kept whole; without clusters, folds are balanced by arm.}
+
+\item{seed}{The seed that assigns the folds; \code{NULL} draws one from R's random
+numbers.}
 }
 \value{
 \code{coef()}, \code{fitted()} and \code{residuals()} give a matrix with a column
