@@ -102,9 +102,15 @@ auto_data <- function(design) {
   c(core_data(design), list(covariates = auto_covariates(design)))
 }
 
-# Rust drops the columns that repeat.
+# The columns from which terms are made. Rust drops those that repeat or are
+# constant. Products of other columns are blanked, because a curve in `age:sex`
+# would change with the origin of age.
 auto_covariates <- function(design) {
-  cbind(design$baseline, design$contrast, design$propensity$covariates)
+  x <- cbind(design$baseline, design$contrast, design$propensity$covariates)
+  is_product <- function(parts) length(parts) > 1 && all(parts %in% colnames(x))
+  parts <- strsplit(colnames(x), ":", fixed = TRUE)
+  x[, vapply(parts, is_product, logical(1))] <- 0
+  x
 }
 
 # The values of the terms added to the baseline, for the rows of `design`.

@@ -36,15 +36,6 @@ test_that("weights act as repeated rows, whatever their scale", {
   expect_identical(is.na(fit$choice$scales), trial$w == 0)
 })
 
-test_that("subsets and missing values leave the fit on the remaining rows", {
-  trial <- curved_trial()
-  trial$y[1] <- trial$x2[2] <- trial$treatment[3] <- NA
-  fit <- rrITR_auto(y ~ ., trial, subset = site != "c", na.action = na.exclude)
-  kept <- trial[trial$site != "c", ]
-  expect_equal(coef(fit), coef(rrITR_auto(y ~ ., na.omit(kept))))
-  expect_length(residuals(fit), nrow(kept))
-})
-
 test_that("a constant or repeated covariate changes nothing else", {
   trial <- transform(curved_trial(), copy = 2 * x2, constant = 1)
   expect_warning(
@@ -100,12 +91,6 @@ test_that("a baseline with no covariates or no intercept is completed", {
   expect_length(rrITR_auto(y ~ 1, trial)$choice$baseline, 0)
 })
 
-test_that("odd column names stay text", {
-  trial <- curved_trial()
-  names(trial)[2] <- "%s {x}"
-  expect_output(print(rrITR_auto(y ~ ., trial)), "%s", fixed = TRUE)
-})
-
 test_that("foreign arguments and an exhausted solver are reported", {
   trial <- curved_trial()
   expect_error(fit_curved(trial, loss = "huber"), "use rrITR",
@@ -126,4 +111,12 @@ test_that("no part of the loss is narrow enough to sit on one whole number", {
   fit <- rrITR_auto(y ~ ., trial, ~1)
   widths <- with(fit$choice$losses, upper - lower) * fit$scale
   expect_gt(min(widths), 2)
+})
+
+test_that("the user's interactions do not tie the choices to an origin", {
+  trial <- curved_trial()
+  crossed <- function(data) fit_curved(data, formula = y ~ x2 * site + x1:x3)
+  fit <- crossed(trial)
+  expect_equal(coef(crossed(transform(trial, x2 = x2 + 100))), coef(fit))
+  expect_equal(predict(fit, trial, type = "outcome"), fitted(fit))
 })

@@ -65,8 +65,8 @@ pub struct AutoFit {
     pub iterations: usize,
 }
 
-/// Fits `trial`, with terms made from `covariates`. These must include the
-/// trial's own columns, and may repeat them.
+/// Fits `trial`, with terms made from `covariates`. Rows that agree in these
+/// must agree in the trial's own columns. Columns may repeat.
 pub fn fit(trial: &Trial, covariates: MatRef<'_, f64>, control: &Control) -> Result<AutoFit> {
     let model = Model::new(trial, Method::Robust, control)?;
     let problem = Problem::new(trial, &model, covariates, control)?;
