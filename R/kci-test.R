@@ -40,6 +40,7 @@
 #' If no cluster has two arms, whole clusters are redrawn, and pairs within a
 #' cluster are left out of \eqn{T}. Otherwise arms are shuffled within clusters
 #' or, where the propensity varies within them, drawn for each patient.
+#' Measured levels and power are in `docs/kci.md` of the package's sources.
 #'
 #' # The classical test
 #'

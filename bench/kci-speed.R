@@ -31,7 +31,14 @@ fit <- rrITR(cd4 ~ ., trial, contrast = ~ age + homo + race)
 file <- tempfile()
 columns <- cbind(residuals(fit), as.integer(trial$treatment), trial[-(1:2)])
 write.table(columns, file, row.names = FALSE, col.names = FALSE)
-peer <- system2("python3", c("bench/kci_peer.py", file), stdout = TRUE)
+# R's library path can make Python load another installation's interpreter.
+peer <- system2(
+  "python3", c("bench/kci_peer.py", file),
+  stdout = TRUE, env = "LD_LIBRARY_PATH="
+)
+if (length(peer) != 3) {
+  stop("causal-learn did not run. Install it with `pip install causal-learn`.")
+}
 peer <- as.list(setNames(as.numeric(peer), c("statistic", "p", "seconds")))
 ours <- timed(function() kci_test(fit, "classical"), runs = 5)
 stopifnot(

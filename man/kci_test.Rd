@@ -107,6 +107,7 @@ rejection. Weights must not depend on the arm received or on the outcome.
 If no cluster has two arms, whole clusters are redrawn, and pairs within a
 cluster are left out of \eqn{T}. Otherwise arms are shuffled within clusters
 or, where the propensity varies within them, drawn for each patient.
+Measured levels and power are in \code{docs/kci.md} of the package's sources.
 }
 
 \section{The classical test}{
