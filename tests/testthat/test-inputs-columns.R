@@ -125,7 +125,7 @@ test_estimators("an interaction survives a large shift", function(fit) {
   trial <- transform(toy_trial(), age = coarse(age))
   crossed <- function(trial) fitted(fit(trial, formula = y ~ age * site))
   expect_near(crossed(transform(trial, age = age + 1e9)), crossed(trial), 1e-4)
-}, except = c("auto", "lasso"))
+}, except = "lasso")
 
 test_estimators("inference follows changes of units and shifts", function(fit) {
   trial <- transform(toy_trial(), age = coarse(age))
