@@ -47,7 +47,12 @@ sorted_values <- function(treatment) {
       levels = levels, class = c(if (is.ordered(treatment)) "ordered", "factor")
     ))
   }
-  values <- unique(c(treatment))
+  # The hash table of unique() is as large as the data unless it is told better.
+  treatment <- if (is.null(attributes(treatment))) treatment else c(treatment)
+  values <- tryCatch(
+    unique(treatment, nmax = 1000),
+    error = function(error) unique(treatment)
+  )
   sort(if (is.character(values)) enc2utf8(values) else values, method = "radix")
 }
 

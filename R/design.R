@@ -114,9 +114,9 @@ check_size <- function(rows, coefficients, wide = FALSE) {
       "limit is ", big_number(most), ". Use fewer terms."
     )
   }
-  most <- getOption("rrITR.max_cells", 5e8)
+  most <- most_cells()
   cells <- as.double(rows) * coefficients
-  if (cells > check_positive(most, "options(rrITR.max_cells)")) {
+  if (cells > most) {
     abort(
       big_number(rows), " rows by ", big_number(coefficients), " coefficients ",
       "exceed the limit of ", big_number(most), " cells, and would take about ",
@@ -124,6 +124,10 @@ check_size <- function(rows, coefficients, wide = FALSE) {
       "raise options(rrITR.max_cells)."
     )
   }
+}
+
+most_cells <- function() {
+  check_positive(getOption("rrITR.max_cells", 5e8), "options(rrITR.max_cells)")
 }
 
 design_propensity <- function(given, by_row, matrices, arms) {

@@ -24,9 +24,9 @@ kci_form <- function(form, rank, rows, factors) {
 }
 
 check_kci_cells <- function(rows, columns, remedy) {
-  most <- getOption("rrITR.max_cells", 5e8)
+  most <- most_cells()
   cells <- as.double(rows) * columns
-  if (cells > check_positive(most, "options(rrITR.max_cells)")) {
+  if (cells > most) {
     abort(
       "The test would hold ", big_number(rows), " rows by ",
       big_number(columns), " columns, about ", signif(cells * 8 / 1e9, 2),

@@ -75,11 +75,19 @@ matrix_design <- function(baseline, contrast, y, treatment, propensity,
     outcome = outcome,
     baseline = double_matrix(baseline, "baseline"),
     contrast = double_matrix(contrast, "contrast"),
-    propensity = if (!is.null(propensity)) {
-      list(known = known_propensity(propensity, design$arms, by_row))
-    },
+    propensity = list(known = bare_propensity(propensity, design$arms, by_row)),
     weights = weights
   ))
+}
+
+# A vector for two arms goes to Rust as it is: a matrix of it would be a copy.
+bare_propensity <- function(propensity, arms, by_row) {
+  if (by_row && length(arms) == 2 && is.vector(propensity, "double")) {
+    check_probabilities(propensity)
+    propensity
+  } else if (!is.null(propensity)) {
+    known_propensity(propensity, arms, by_row)
+  }
 }
 
 double_matrix <- function(x, name) {

@@ -62,8 +62,7 @@ huber_case <- function(data) {
   list(
     ours = function() fit_registry(data, "huber")$coefficients,
     peers = list(rlm = function() coef(MASS::rlm(x, data$y))),
-    agrees = near_rlm,
-    data = data
+    agrees = near_rlm
   )
 }
 
@@ -121,7 +120,7 @@ cases <- list(
         quantreg::boot.rq.pxy(x, y, resampled_rows(y), 0.5, start(x, y))
       },
       boot.rq.pwxy = function(x, y) {
-        quantreg::boot.rq.pwxy(1000, x, y, start(x, y), 0.5)$B
+        quantreg::boot.rq.pwxy(x, y, 0.5, start(x, y), R = 1000)$B
       }
     ))
   },
@@ -168,8 +167,7 @@ cases <- list(
     list(
       ours = function() fit_registry(data, loss_epsilon(1))$coefficients,
       peers = rq_peers(x, y, 0.5, c("fn", "pfn")),
-      agrees = same_loss(x, y, 0.5),
-      data = data
+      agrees = same_loss(x, y, 0.5)
     )
   },
   "1e5 by 20, 19 quantiles" = function() {

@@ -48,19 +48,36 @@ run_case <- function(name) {
   if (!any(exact)) {
     stop("No peer agrees with rrITR on: ", name)
   }
+  for (peer in names(answers)[lengths(answers) == 0]) {
+    message(peer, " gave no answer on: ", name)
+  }
   peers <- case$peers[lengths(answers) > 0]
   list(answer = answer, table = data.frame(
     work = name, peer = names(peers), exact = exact[names(peers)],
     theirs = vapply(peers, seconds, 0), ours = seconds(case$ours),
-    memory = memory, input = as.numeric(object.size(case$data)) / 2^20
+    memory = memory
   ))
 }
 
+# Seconds at a million rows and at ten million, and the first's memory as a
+# multiple of its input.
 run_growth <- function(loss) {
-  vapply(c(1e6, 1e7), function(rows) {
-    data <- workload$registry(rows)
-    seconds(function() workload$fit(data, loss))
-  }, numeric(1))
+  data <- workload$registry(1e6)
+  work <- function() workload$fit(data, loss)
+  memory <- peak_memory(work) / (as.numeric(object.size(data)) / 2^20)
+  small <- seconds(work)
+  data <- workload$registry(1e7)
+  c(small, seconds(work), memory)
+}
+
+# One thread and two take turns, so that both meet the same machine.
+run_threads <- function(loss) {
+  fit <- rrITR(cd4 ~ ., actg175(), ~ age + homo + race, loss)
+  timed <- function(threads) {
+    options(rrITR.threads = threads)
+    system.time(summary(fit), gcFirst = FALSE)[["elapsed"]]
+  }
+  apply(replicate(21, c(timed(1), timed(2))), 1, median)
 }
 
 bootstrap_memory <- function(resamples) {
@@ -78,7 +95,8 @@ in_new_process <- function(threads, task, argument) {
       get(task)(argument)
     },
     list(threads, task, argument),
-    env = c(callr::rcmd_safe_env(), OPENBLAS_NUM_THREADS = threads)
+    env = c(callr::rcmd_safe_env(), OPENBLAS_NUM_THREADS = threads),
+    show = TRUE
   )
 }
 
@@ -102,7 +120,6 @@ compare_threads <- function(name) {
     ratio = one$theirs / one$ours,
     "2 threads: peer, s" = two$theirs, "rrITR, s" = two$ours,
     ratio = two$theirs / two$ours, "peak MB" = one$memory,
-    "input MB" = replace(one$input, one$input == 0, NA),
     check.names = FALSE
   )
 }
@@ -115,10 +132,18 @@ main <- function(pattern = "") {
     return(invisible())
   }
   losses <- c("pinball", "huber")
+  times <- sapply(losses, in_new_process, threads = 1, task = "run_threads")
+  print_table(data.frame(
+    "ACTG 175, 1,000 resamples" = losses, "1 thread, s" = times[1, ],
+    "2 threads, s" = times[2, ], ratio = times[1, ] / times[2, ],
+    check.names = FALSE
+  ))
+  losses <- c(losses, "epsilon")
   times <- sapply(losses, in_new_process, threads = 1, task = "run_growth")
   print_table(data.frame(
     loss = losses, "1e6 rows, s" = times[1, ], "1e7 rows, s" = times[2, ],
-    growth = times[2, ] / times[1, ], check.names = FALSE
+    growth = times[2, ] / times[1, ], "peak / input at 1e6" = times[3, ],
+    check.names = FALSE
   ))
   counts <- c(100, 3000)
   peaks <- sapply(counts, \(R) in_new_process(1, "bootstrap_memory", R))

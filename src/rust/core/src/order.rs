@@ -48,7 +48,17 @@ pub fn select_by_weight(items: &mut [Weighted], mut needed: f64) -> Option<usize
 
 /// The median of `|values|`, as if each were repeated by its positive weight.
 pub fn median_magnitude(values: &[f64], weights: &[f64]) -> f64 {
-    median_between(values, weights, 0.0, f64::INFINITY).unwrap_or(0.0)
+    let bracketed = || {
+        // A sample brackets the median, which spares a copy of all the values.
+        let sample = values.iter().step_by((values.len() / 4096) | 1);
+        let mut sample: Vec<f64> = sample.map(|value| value.abs()).collect();
+        let low = quantile_in_place(&mut sample, 0.46)?;
+        median_between(values, weights, low, quantile_in_place(&mut sample, 0.54)?)
+    };
+    let quick = (values.len() > 20_000).then(bracketed).flatten();
+    quick
+        .or_else(|| median_between(values, weights, 0.0, f64::INFINITY))
+        .unwrap_or(0.0)
 }
 
 /// [`median_magnitude`], faster when the answer is within `margin` of `guess`.

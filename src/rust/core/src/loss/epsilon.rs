@@ -80,11 +80,10 @@ fn tube(epsilon: f64) -> Kinks {
 /// only that the fit interpolates them, or that outcomes are tied.
 fn scale_of_misses(problem: &Regression, coordinates: &[f64]) -> f64 {
     let noise = 1e-11 * norm(coordinates);
-    let pairs = problem
-        .residuals(coordinates)
-        .into_iter()
-        .zip(problem.weights.iter().copied());
-    let (misses, weights): (Vec<f64>, Vec<f64>) =
-        pairs.filter(|(residual, _)| residual.abs() > noise).unzip();
+    let mut misses = problem.residuals(coordinates);
+    let mut weights = problem.weights.clone();
+    let mut missed = misses.iter().map(|residual| residual.abs() > noise);
+    weights.retain(|_| missed.next() == Some(true));
+    misses.retain(|residual| residual.abs() > noise);
     median_magnitude(&misses, &weights) / MAD_CONSTANT
 }

@@ -22,9 +22,9 @@ type Solver = fn(&Program, Position, &Control) -> Result<Vertex>;
 /// Solves a program of any size.
 pub(super) fn solve(program: &Program, start: Position, control: &Control) -> Result<Vertex> {
     let (kinks, width) = (program.kinks() as f64, program.width() as f64);
-    let sample = width.sqrt() * kinks.powf(2.0 / 3.0) * 0.6;
+    let sample = width.sqrt() * kinks.powf(2.0 / 3.0);
     // The subsample misplaces a row by about sqrt(width / sample) / 2 in rank.
-    let share = 4.0 * (width / sample).sqrt();
+    let share = 3.5 * (width / sample).sqrt();
     if kinks < 10_000.0 || share + sample / kinks > 0.5 {
         return solve_moderate(program, start, control);
     }
@@ -194,6 +194,14 @@ fn solve_in_band(
             |distance, _| distance == 0.0,
             |kink| band.push(kink),
         );
+        if band.len() == program.kinks() {
+            drop((band, distances));
+            let vertex = solver(program, start, control)?;
+            return Ok(Vertex {
+                pivots: pivots + vertex.pivots,
+                ..vertex
+            });
+        }
         let weights: Vec<f64> = band
             .iter()
             .map(|&kink| program.weights[program.row(kink)])
@@ -208,9 +216,6 @@ fn solve_in_band(
         let mut vertex = solve_part(program, &band, &weights, cost, start, solver, control)?;
         pivots += vertex.pivots;
         vertex.pivots = pivots;
-        if band.len() == program.kinks() {
-            return Ok(vertex);
-        }
 
         vertex.residuals = program.residuals(&vertex.position.point);
         let mut strays = Vec::new();

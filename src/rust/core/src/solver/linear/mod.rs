@@ -113,11 +113,8 @@ impl Tilted<'_> {
         // lost in the rounding of the outcomes.
         for size in JITTERS {
             let length = norm(&coordinates);
-            let scale = typical_magnitude(&residuals, 1e-12 * length).unwrap_or(if length > 0.0 {
-                length
-            } else {
-                1.0
-            });
+            let fallback = if length > 0.0 { length } else { 1.0 };
+            let scale = typical_magnitude(&residuals, 1e-12 * length).unwrap_or(fallback);
             for (index, residual) in residuals.iter_mut().enumerate() {
                 *residual += size * scale * jitter(index);
             }
@@ -169,10 +166,13 @@ impl Tilted<'_> {
         };
         match self.kinks.offsets[..] {
             [0.0] => plain,
-            ref offsets => offsets
-                .iter()
-                .flat_map(|offset| plain.iter().map(move |r| r - offset))
-                .collect(),
+            ref offsets => {
+                let mut stacked = Vec::with_capacity(offsets.len() * plain.len());
+                for offset in offsets {
+                    stacked.extend(plain.iter().map(|residual| residual - offset));
+                }
+                stacked
+            }
         }
     }
 }
