@@ -6,6 +6,7 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
@@ -17,13 +18,15 @@ use super::panels::{congruence, for_each_panel, triangular_product};
 use crate::linalg::row_blocks;
 use crate::{Context, Error, Result};
 
+const CHOLESKY_PANEL: usize = 256;
+
 pub(super) struct ExactRidge {
     root: Mat<f64>,
 }
 
 impl ExactRidge {
     pub fn new(kernel: &Kernel, ridge: f64, context: &Context) -> Result<Self> {
-        let lower = cholesky(kernel.centred_matrix(context)?, ridge)?;
+        let lower = cholesky(kernel.centred_matrix(context)?, ridge, context)?;
         let mut root = Mat::zeros(kernel.size(), kernel.size());
         for_each_panel(&mut root, context, |columns, panel| {
             let mut panel = panel.get_mut(columns.start.., ..);
@@ -67,6 +70,7 @@ impl LowRankRidge {
         let lower = cholesky(
             cross_product(basis.as_ref(), basis.as_ref(), context)?,
             ridge,
+            context,
         )?;
         Ok(Self { basis, lower })
     }
@@ -120,15 +124,37 @@ impl Ridge for LowRankRidge {
 }
 
 /// Overwrites the lower triangle with the Cholesky factor of `matrix + ridge I`.
-/// A copy would add a quarter to the exact form's memory.
-fn cholesky(mut matrix: Mat<f64>, ridge: f64) -> Result<Mat<f64>> {
+/// A copy would add a quarter to the exact form's memory, and a single call
+/// could not be cancelled, so it goes in place and panel by panel.
+fn cholesky(mut matrix: Mat<f64>, ridge: f64, context: &Context) -> Result<Mat<f64>> {
     let size = matrix.nrows();
     (0..size).for_each(|index| matrix[(index, index)] += ridge);
     let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, default()));
     let stack = MemStack::new(&mut scratch);
-    cholesky_in_place(matrix.as_mut(), default(), Par::Seq, stack, default()).map_err(|_| {
-        Error::Invalid("`ridge` is too small to compute with. Raise it.".to_owned())
-    })?;
+    let mut rest = matrix.as_mut();
+    while rest.ncols() > 0 {
+        context.check()?;
+        let width = rest.ncols().min(CHOLESKY_PANEL);
+        let (mut corner, _, mut below, mut trailing) = rest.split_at_mut(width, width);
+        cholesky_in_place(corner.rb_mut(), default(), Par::Seq, stack, default()).map_err(
+            |_| Error::Invalid("`ridge` is too small to compute with. Raise it.".to_owned()),
+        )?;
+        solve_lower_triangular_in_place(corner.as_ref(), below.rb_mut().transpose_mut(), Par::Seq);
+        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        let (left, right) = (below.as_ref(), below.as_ref().transpose());
+        triangular::matmul(
+            trailing.rb_mut(),
+            lower,
+            Accum::Add,
+            left,
+            full,
+            right,
+            full,
+            -1.0,
+            Par::Seq,
+        );
+        rest = trailing;
+    }
     Ok(matrix)
 }
 
