@@ -60,11 +60,28 @@ solve_influence <- function(fit, derivatives) {
     solve(jacobian), "The sandwich cannot be computed; use se = \"bootstrap\""
   )
 
+  warn_leverage(fit, instruments * sqrt(weights), inverse, kept)
   influence <- matrix(NA_real_, length(weights), length(kept))
   influence[, kept] <- tcrossprod(equations, inverse)
   bread <- matrix(NA_real_, length(kept), length(kept))
   bread[kept, kept] <- tcrossprod(inverse, whiten)
   list(influence = influence, bread = bread)
+}
+
+# A patient who alone determines a coefficient has no residual, so the sandwich
+# sees none of their error. `axes` are the orthonormal instruments.
+warn_leverage <- function(fit, axes, inverse, kept) {
+  alone <- rowSums(axes^2) > 0.99
+  shares <- rowSums(tcrossprod(inverse, axes[alone, , drop = FALSE])^2) /
+    rowSums(inverse^2)
+  resting <- intersect(which(kept)[shares > 0.1], part_index(fit, "contrast"))
+  if (length(resting) > 0) {
+    warn(
+      "The estimate of ", list_names(names(fit$coefficients)[resting]),
+      " rests on single patients who are fitted exactly, so its sandwich ",
+      "error is too small. Merge or drop the rare category."
+    )
+  }
 }
 
 # The columns of `x` times each column of `by` but the reference arm's.

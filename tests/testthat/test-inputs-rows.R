@@ -65,6 +65,14 @@ test_estimators("resamples that lose one of the contrast fail", function(fit) {
   expect_equal(summary(rare, R = 100, resample = "exponential")$failed, 0)
 }, except = "lasso")
 
+test_that("the sandwich warns of a contrast that rests on single patients", {
+  for (loss in every_loss()) {
+    fit <- rrITR(y ~ age + rare, rare_trial(), loss = loss)
+    expect_one_warning(vcov(fit, se = "sandwich"), "of `rare` rests on single")
+    expect_no_warning(vcov(update(fit, contrast = ~age), se = "sandwich"))
+  }
+})
+
 test_that("80% zeros collapse Huber's scale, and that is explained", {
   trial <- transform(toy_trial(200), y = abs(y) * (1:200 %% 5 == 0))
   for (estimator in c(rrITR, q_learning, rrITR_lasso)) {

@@ -5,7 +5,7 @@ use faer::{Mat, MatRef};
 use super::ridge::join;
 use super::statistics::{combine, map, mean};
 use crate::design::{Design, Whitened};
-use crate::linalg::{column, new_matrix, norm};
+use crate::linalg::{column, norm};
 use crate::{Context, Result, Trial};
 
 /// Which columns are covariates, with their means and standard deviations.
@@ -58,7 +58,7 @@ impl Standardisation {
     }
 
     pub fn apply(&self, raw: MatRef<'_, f64>) -> Mat<f64> {
-        let mut standardised = new_matrix(raw.nrows(), self.columns.len());
+        let mut standardised = Mat::zeros(raw.nrows(), self.columns.len());
         for (position, &index) in self.columns.iter().enumerate() {
             let (centre, scale) = (self.centres[position], self.scales[position]);
             let target = standardised.col_as_slice_mut(position);

@@ -5,8 +5,8 @@ use faer::{Mat, MatMut, MatRef, Par};
 
 use super::statistics::{combine, product};
 use crate::linalg::{
-    cholesky, column, gather_rows, multiply, multiply_transposed, new_matrix, row_blocks,
-    row_norms, solve_cholesky, weighted_gram,
+    cholesky, column, gather_rows, multiply, multiply_transposed, row_blocks, row_norms,
+    solve_cholesky, weighted_gram,
 };
 use crate::{Context, Error, Result};
 
@@ -80,7 +80,7 @@ pub fn transposed_times(x: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
 /// The columns of `blocks` side by side, with each row times its `factor`.
 pub fn join(blocks: &[MatRef<'_, f64>], factors: Option<&[f64]>) -> Mat<f64> {
     let width = blocks.iter().map(MatRef::ncols).sum();
-    let mut joined = new_matrix(blocks[0].nrows(), width);
+    let mut joined = Mat::zeros(blocks[0].nrows(), width);
     let sources = blocks
         .iter()
         .flat_map(|&block| (0..block.ncols()).map(move |index| column(block, index)));

@@ -11,7 +11,7 @@ use super::candidates::Candidate;
 use super::ridge::{join, transposed_times, Ridge};
 use super::statistics::{combine, map, product};
 use super::terms::{evaluate, Term};
-use crate::linalg::{add_scaled, column, dot, new_matrix};
+use crate::linalg::{add_scaled, column, dot};
 use crate::{Context, Result};
 
 /// A candidate is aliased once less than this share of its square is left.
@@ -61,7 +61,7 @@ impl Selection<'_> {
         let ridge = Ridge::new(self.forced, self.weights, &[], context)?;
 
         // Coordinates in an orthonormal basis of the forced columns.
-        let mut explained = new_matrix(forced.ncols(), offer.len());
+        let mut explained = Mat::zeros(forced.ncols(), offer.len());
         matmul(
             &mut explained,
             Accum::Replace,

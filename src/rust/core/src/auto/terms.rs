@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-use crate::linalg::{add_scaled, column, new_matrix, vectorised};
+use crate::linalg::{add_scaled, column, vectorised};
 
 /// A function of one number `t`. None grows faster than a square.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -104,7 +104,7 @@ pub fn evaluate<'a>(
     covariates: MatRef<'_, f64>,
     factors: Option<&[f64]>,
 ) -> Mat<f64> {
-    let mut values = new_matrix(covariates.nrows(), terms.len());
+    let mut values = Mat::zeros(covariates.nrows(), terms.len());
     let mut argument = vec![0.0; covariates.nrows()];
     for (index, term) in terms.enumerate() {
         let values = values.col_as_slice_mut(index);

@@ -4,7 +4,7 @@
 use faer::Mat;
 
 use super::problem::Problem;
-use crate::linalg::{add_gram, cholesky, gather_rows, new_matrix, row_blocks, solve_cholesky};
+use crate::linalg::{add_gram, cholesky, gather_rows, row_blocks, solve_cholesky};
 use crate::{Context, Result};
 
 pub struct Hessian {
@@ -19,7 +19,7 @@ pub struct Hessian {
 impl Hessian {
     /// With no rows in it yet.
     pub fn new(problem: &Problem, columns: Vec<usize>) -> Self {
-        let mut x = new_matrix(problem.rows(), columns.len());
+        let mut x = Mat::zeros(problem.rows(), columns.len());
         for (position, &index) in columns.iter().enumerate() {
             x.col_as_slice_mut(position)
                 .copy_from_slice(problem.column(index));
@@ -27,7 +27,7 @@ impl Hessian {
         Self {
             x,
             weights: vec![0.0; problem.rows()],
-            gram: new_matrix(columns.len(), columns.len()),
+            gram: Mat::zeros(columns.len(), columns.len()),
             columns,
         }
     }

@@ -8,7 +8,7 @@ use faer::{Mat, MatRef};
 
 use super::columns::{self, Spread};
 use crate::design::{Design, Whitened};
-use crate::linalg::{add_scaled, column, multiply_transposed, new_matrix, residuals};
+use crate::linalg::{add_scaled, column, multiply_transposed, residuals};
 use crate::propensity::Scores;
 use crate::{Context, Error, Result, Trial};
 
@@ -71,7 +71,7 @@ impl<'a> Problem<'a> {
         }
         let distinct = columns::distinct(rest.as_ref(), &weights, &lengths);
 
-        let mut x = new_matrix(rows, axes.width() + distinct.len());
+        let mut x = Mat::zeros(rows, axes.width() + distinct.len());
         x.subcols_mut(0, axes.width()).copy_from(&axes.x);
         let mut penalised = Vec::new();
         for j in distinct {
@@ -190,7 +190,7 @@ impl<'a> Problem<'a> {
 }
 
 fn fill(design: &Design, columns: &[usize], context: &Context) -> Result<Mat<f64>> {
-    let mut values = new_matrix(design.rows(), columns.len());
+    let mut values = Mat::zeros(design.rows(), columns.len());
     for (position, &index) in columns.iter().enumerate() {
         context.check()?;
         design.fill(index, 0..design.rows(), values.col_as_slice_mut(position));

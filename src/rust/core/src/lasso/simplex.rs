@@ -13,7 +13,7 @@ use faer::{ColRef, Mat};
 
 use super::problem::Problem;
 use super::solver::{strongest, Solver};
-use crate::linalg::{dot, new_matrix, norm};
+use crate::linalg::{dot, norm};
 use crate::order::typical_magnitude;
 use crate::random::jitter;
 use crate::solver::linear::{simplex, Ending, Kinks, Position, Program, Vertex};
@@ -113,7 +113,7 @@ impl<'a> Simplex<'a> {
     fn pivot(&self, columns: &[usize], penalties: &[f64], control: &Control) -> Result<Vertex> {
         let (rows, data, tau) = (self.problem.rows(), self.target.len(), self.kinks.tau);
         let penalised = columns.iter().filter(|&&j| penalties[j] > 0.0).count();
-        let mut x = new_matrix(data + penalised, columns.len());
+        let mut x = Mat::zeros(data + penalised, columns.len());
         let mut weights = self.problem.weights.repeat(self.kinks.offsets.len());
         let mut basis = self.interpolated.clone();
         let mut cost = Vec::new();

@@ -27,14 +27,9 @@ pub fn column(x: MatRef<'_, f64>, index: usize) -> &[f64] {
     column.expect("matrices are column-major").as_slice()
 }
 
-/// A matrix of zeros.
-pub fn new_matrix(rows: usize, columns: usize) -> Mat<f64> {
-    Mat::zeros(rows, columns)
-}
-
 /// The given rows of `x`, in their order.
 pub fn gather_rows(x: MatRef<'_, f64>, rows: &[usize]) -> Mat<f64> {
-    let mut gathered = new_matrix(rows.len(), x.ncols());
+    let mut gathered = Mat::zeros(rows.len(), x.ncols());
     for index in 0..x.ncols() {
         let source = column(x, index);
         for (target, &row) in gathered.col_as_slice_mut(index).iter_mut().zip(rows) {
