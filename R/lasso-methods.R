@@ -71,6 +71,11 @@ is_kept <- function(fit, part = "contrast") {
   !is.na(estimate) & (estimate != 0 | !is_candidate(fit, part))
 }
 
+# Whether each column of the contrast is in the model for some arm.
+kept_columns <- function(fit) {
+  rowSums(matrix(is_kept(fit), ncol(fit$design$contrast))) > 0
+}
+
 count_selected <- function(fit, part = "contrast") {
   sum(is_kept(fit, part) & is_candidate(fit, part))
 }
@@ -133,8 +138,7 @@ glance.rrITR_lasso <- function(x, ...) {
 kci_test.rrITR_lasso <- function(fit, ...) {
   if (2 * length(check_fit(fit)$coefficients) > nobs(fit)) {
     design <- fit$design
-    contrast <- rowSums(matrix(is_kept(fit), ncol(design$contrast))) > 0
-    design$contrast <- design$contrast[, contrast, drop = FALSE]
+    design$contrast <- design$contrast[, kept_columns(fit), drop = FALSE]
     design$baseline <- design$baseline[, is_kept(fit, "baseline"), drop = FALSE]
     fit$design <- design
   }

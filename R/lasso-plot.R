@@ -114,7 +114,7 @@ plot_tuning <- function(fit, ...) {
 # plot_contrast() for the columns that some arm keeps.
 plot_kept <- function(fit, inference, level, ...) {
   kept <- is_kept(fit)
-  columns <- rowSums(matrix(kept, ncol(fit$design$contrast))) > 0
+  columns <- kept_columns(fit)
   if (!any(columns)) {
     abort("Every term of the contrast was dropped, so there is none to plot.")
   }

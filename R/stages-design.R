@@ -124,13 +124,7 @@ observed_sample <- function(fit, newdata) {
     }
     stages[[name]] <- list(design = design, members = members)
   }
-  if (sum(complete) < 2) {
-    abort("`newdata` needs at least two complete rows.")
-  }
-  if (!all(complete)) {
-    dropped <- count_of(sum(!complete), "incomplete row")
-    warn("Left out ", dropped, " of `newdata`.")
-  }
+  check_complete_rows(sum(complete), length(complete))
   sample <- list(design = observed, stages = stages)
   sample <- sample_rows(sample, which(complete))
   kept <- sample$design

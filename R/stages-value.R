@@ -73,8 +73,7 @@ fixed_regimes <- function(sample) {
 }
 
 # Each patient's `inverse` weight and `augmented` outcome, with a column for the
-# fitted regime and then one for each of the `fixed`. New patients may have been
-# randomised in other proportions, and then supply their `own_shares`.
+# fitted regime and then one for each of the `fixed`.
 judge_regimes <- function(fit, sample, fixed, own_shares = FALSE) {
   outcome <- sample$design$outcome
   inverse <- matrix(1, length(outcome), nrow(fixed) + 1)
@@ -83,11 +82,7 @@ judge_regimes <- function(fit, sample, fixed, own_shares = FALSE) {
     design <- sample$stages[[index]]$design
     rows <- sample$stages[[index]]$members
     if (length(rows) == 0) next
-    judged <- judge_patients(stage_fit(fit, index), design)
-    if (own_shares && propensity_kind(design) == "shares") {
-      shares <- proportions(case_weights(design))
-      judged$propensity <- stats::ave(shares, design$arm, FUN = sum)
-    }
+    judged <- judge_patients(stage_fit(fit, index), design, own_shares)
     received <- under_arm(judged$outcomes, design$arm)
     rules <- c(list(judged$best), lapply(fixed[, index], rep, length(rows)))
     for (rule in seq_along(rules)) {

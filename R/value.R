@@ -49,18 +49,13 @@ itr_value.rrITR <- function(fit, newdata = NULL, estimator = c("ipw", "aipw"),
   check_one_basis(newdata, folds)
   design <- if (is.null(newdata)) fit$design else observed_design(fit, newdata)
   judged <- if (is.null(folds)) {
-    judge_patients(fit, design)
+    judge_patients(fit, design, own_shares = !is.null(newdata))
   } else {
     cross_fit(design, folds, seed, function(training, held_out) {
       trained <- refit(fit, design_rows(design, training))
       warn_fold(trained, fit)
       judge_patients(trained, design_rows(design, held_out))
     })
-  }
-  if (!is.null(newdata) && propensity_kind(design) == "shares") {
-    # New patients may have been randomised in other proportions.
-    weights <- proportions(case_weights(design))
-    judged$propensity <- stats::ave(weights, design$arm, FUN = sum)
   }
 
   rules <- c(list(judged$best), as.list(seq_along(design$arms)))
@@ -78,11 +73,17 @@ itr_value.rrITR <- function(fit, newdata = NULL, estimator = c("ipw", "aipw"),
 }
 
 # For each patient: the rule's arm, the propensity of the arm received, and the
-# fitted outcome under every arm.
-judge_patients <- function(fit, design) {
+# fitted outcome under every arm. New patients may have been randomised in other
+# proportions, and then supply their `own_shares`.
+judge_patients <- function(fit, design, own_shares = FALSE) {
+  propensity <- if (own_shares && propensity_kind(design) == "shares") {
+    stats::ave(proportions(case_weights(design)), design$arm, FUN = sum)
+  } else {
+    under_arm(propensity_matrix(fit, design), design$arm)
+  }
   list(
     best = best_arm(fit, design),
-    propensity = under_arm(propensity_matrix(fit, design), design$arm),
+    propensity = propensity,
     outcomes = outcome_values(fit, design)
   )
 }
@@ -90,18 +91,22 @@ judge_patients <- function(fit, design) {
 observed_design <- function(fit, newdata) {
   design <- design_for(fit, newdata, "observed")
   rows <- complete_rows(design)
-  if (length(rows) < 2) {
-    abort("`newdata` needs at least two complete rows.")
-  }
-  dropped <- length(design$outcome) - length(rows)
-  if (dropped > 0) {
-    warn("Left out ", count_of(dropped, "incomplete row"), " of `newdata`.")
-  }
+  check_complete_rows(length(rows), length(design$outcome))
   design <- design_rows(design, rows)
   check_finite(design$outcome, outcome_name(fit))
   design$weights <- as_weights(design$weights)
   design$cluster <- as_cluster(design$cluster)
   design
+}
+
+check_complete_rows <- function(complete, total) {
+  if (complete < 2) {
+    abort("`newdata` needs at least two complete rows.")
+  }
+  if (complete < total) {
+    dropped <- count_of(total - complete, "incomplete row")
+    warn("Left out ", dropped, " of `newdata`.")
+  }
 }
 
 check_one_basis <- function(newdata, folds) {
