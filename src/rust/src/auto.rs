@@ -5,7 +5,7 @@ use rritr_core::auto::{self, AutoFit, Blend, Curve, HeldOut, Ramp, Shape, Standa
 use rritr_core::Error;
 
 use crate::convert::{
-    draws_to_r, matrix_to_r, read_plan, scores_to_r, Fields, Settings, TrialData,
+    as_positions, draws_to_r, matrix_to_r, read_plan, scores_to_r, Fields, Settings, TrialData,
 };
 use crate::entry::{respond, watched};
 
@@ -90,17 +90,6 @@ fn terms_to_r(terms: &[Term]) -> List {
             .iter()
             .map(|term| List::from_values(term.0.iter().map(curve_to_r))),
     )
-}
-
-/// Positions from zero, if all of R's are between 1 and `count`.
-fn as_positions(value: &Robj, count: usize) -> Option<Vec<usize>> {
-    let position = |&index: &i32| {
-        usize::try_from(index)
-            .ok()?
-            .checked_sub(1)
-            .filter(|&at| at < count)
-    };
-    value.as_integer_slice()?.iter().map(position).collect()
 }
 
 fn as_curve(curve: &Robj, count: usize) -> Option<Curve> {

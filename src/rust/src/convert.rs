@@ -73,10 +73,14 @@ impl Fields {
 
     /// Positions that R counts from one, counted from zero.
     pub fn positions(&self, name: &str) -> Result<Vec<usize>> {
-        let from_one = |at: &i32| usize::try_from(at.checked_sub(1)?).ok();
-        self.read(name, |value| {
-            value.as_integer_slice()?.iter().map(from_one).collect()
-        })
+        self.read(name, |value| as_positions(value, usize::MAX))
+    }
+
+    /// The units of `rows` rows, by the elements `weights` and `cluster`.
+    pub fn units(&self, rows: usize) -> Result<Units> {
+        let weights = self.read_optional("weights", Robj::as_real_slice)?;
+        let cluster = self.read_optional("cluster", Robj::as_integer_slice)?;
+        Units::new(rows, weights, cluster)
     }
 
     pub fn matrix(&self, name: &str) -> Result<MatRef<'_, f64>> {
@@ -92,6 +96,13 @@ fn malformed(name: &str) -> Error {
 
 fn as_number(value: &Robj) -> Option<f64> {
     value.as_real().or(value.as_integer().map(f64::from))
+}
+
+/// Positions from zero, if all of R's are between 1 and `count`.
+pub fn as_positions(value: &Robj, count: usize) -> Option<Vec<usize>> {
+    let from_one = |at: &i32| usize::try_from(at.checked_sub(1)?).ok();
+    let position = |at| from_one(at).filter(|&at| at < count);
+    value.as_integer_slice()?.iter().map(position).collect()
 }
 
 /// A double matrix, or a double vector as one column.
@@ -139,11 +150,7 @@ impl TrialData {
 
     /// The patients, or the clusters if there are any.
     pub fn units(&self) -> Result<Units> {
-        let weights = self.fields.read_optional("weights", Robj::as_real_slice)?;
-        let cluster = self
-            .fields
-            .read_optional("cluster", Robj::as_integer_slice)?;
-        Units::new(self.arm.len(), weights, cluster)
+        self.fields.units(self.arm.len())
     }
 }
 

@@ -42,10 +42,7 @@ fn fit_losses(data: Robj, method: Robj, losses: List, control: Robj, watch: Robj
                 let loss = &*losses[index];
                 let fit = model.fit(loss, None, &control)?;
                 let residuals = model.residuals(&fit);
-                let term = |(row, &residual)| {
-                    trial.weight(row) * loss.value(residual, fit.report.threshold)
-                };
-                let objective = residuals.iter().enumerate().map(term).sum();
+                let objective = trial.objective(loss, &residuals, fit.report.threshold);
                 context.advance();
                 Ok((fit, residuals, objective))
             })?;

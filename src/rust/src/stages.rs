@@ -51,12 +51,7 @@ impl RegimeData {
     }
 
     fn units(&self) -> rritr_core::Result<Units> {
-        let fields = &self.fields;
-        Units::new(
-            fields.count("patients")?,
-            fields.read_optional("weights", Robj::as_real_slice)?,
-            fields.read_optional("cluster", Robj::as_integer_slice)?,
-        )
+        self.fields.units(self.fields.count("patients")?)
     }
 }
 

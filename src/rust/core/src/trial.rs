@@ -2,6 +2,7 @@
 
 use faer::MatRef;
 
+use crate::loss::Loss;
 use crate::propensity::Propensity;
 use crate::{Error, Result};
 
@@ -38,6 +39,12 @@ impl Trial<'_> {
 
     pub fn weight(&self, row: usize) -> f64 {
         self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    /// The weighted sum of `loss` over `residuals`.
+    pub fn objective(&self, loss: &dyn Loss, residuals: &[f64], threshold: f64) -> f64 {
+        let term = |(row, &residual)| self.weight(row) * loss.value(residual, threshold);
+        residuals.iter().enumerate().map(term).sum()
     }
 
     /// Each arm's share of the total weight.

@@ -3,7 +3,6 @@
 use faer::{Mat, MatRef};
 
 use super::blend::Blend;
-use super::losses::HUBER_THRESHOLD;
 use super::newton::Objective;
 use super::problem::Problem;
 use super::ridge::{join, times, Ridge};
@@ -12,6 +11,7 @@ use super::scale::ScaleModel;
 use super::statistics::{map, mean, product};
 use super::stepwise::Chosen;
 use super::terms::Direction;
+use crate::loss::HUBER_THRESHOLD;
 use crate::solver::Status;
 use crate::{Context, Result};
 

@@ -9,9 +9,7 @@
 use super::blend::{Blend, Ramp};
 use super::statistics::{combine, map, mean, spread, Quantiles};
 use crate::linalg::dot;
-
-/// Huber's threshold for 95% efficiency at the normal.
-pub const HUBER_THRESHOLD: f64 = 1.345;
+use crate::loss::HUBER_THRESHOLD;
 
 /// The quantiles between which each loss on offer is quadratic.
 const BANDS: [(f64, f64); 12] = [

@@ -5,7 +5,7 @@ use faer::Mat;
 use super::blend::Blend;
 use super::candidates::Menu;
 use super::choice::Choice;
-use super::losses::{choose_loss, HUBER_THRESHOLD};
+use super::losses::choose_loss;
 use super::problem::Problem;
 use super::ridge::Ridge;
 use super::sample::Sample;
@@ -13,6 +13,7 @@ use super::scale::ScaleModel;
 use super::statistics::{combine, map, mean, median, product, quotient, spread};
 use super::stepwise::Selection;
 use crate::linalg::{add_scaled, residuals};
+use crate::loss::HUBER_THRESHOLD;
 use crate::{Context, Control, Result};
 
 const ROUNDS: usize = 4;

@@ -5,6 +5,9 @@ use crate::design::Regression;
 use crate::solver::{huber, Solution};
 use crate::{Control, Error, Result};
 
+/// Huber's threshold for 95% efficiency at the normal, in units of the scale.
+pub const HUBER_THRESHOLD: f64 = 1.345;
+
 #[derive(Debug, Clone, Copy)]
 pub enum Huber {
     /// The threshold is `k` times the residual scale, as in `MASS::rlm`.
@@ -14,9 +17,8 @@ pub enum Huber {
 }
 
 impl Default for Huber {
-    /// 95% efficient for normal errors.
     fn default() -> Self {
-        Self::Scaled { k: 1.345 }
+        Self::Scaled { k: HUBER_THRESHOLD }
     }
 }
 

@@ -8,7 +8,7 @@ mod pinball;
 mod squared;
 
 pub use epsilon::Epsilon;
-pub use huber::Huber;
+pub use huber::{Huber, HUBER_THRESHOLD};
 pub use pinball::Pinball;
 pub use squared::Squared;
 

@@ -146,10 +146,8 @@ impl Stage<'_> {
             }
             None => model.residuals(&fit),
         };
-        let term =
-            |(row, &residual)| trial.weight(row) * self.loss.value(residual, fit.report.threshold);
         Ok(StageFit {
-            objective: residuals.iter().enumerate().map(term).sum(),
+            objective: trial.objective(self.loss, &residuals, fit.report.threshold),
             fit,
             scores: model.scores,
             added,
