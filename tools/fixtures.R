@@ -3,6 +3,7 @@
 # Usage: tools/quick.sh Rscript tools/fixtures.R
 
 library(rrITR)
+source("tests/testthat/helper-saved.R")
 
 set.seed(1)
 rows <- 120
@@ -31,7 +32,20 @@ fits <- list(
   stages = rrITR_stages(y, list(
     itr_stage(first, ~age),
     itr_stage(second, ~ age * first + marker, ~marker, eligible = marker > -1)
-  ), trial)
+  ), trial),
+  lasso_cv = rrITR_lasso(y ~ age + marker + site, trial,
+    loss = "pinball", treatment = first, tune = "cv", folds = 4
+  ),
+  auto_clusters = rrITR_auto(y ~ age + site, trial, ~age,
+    treatment = first, propensity = ~marker, weights = w, cluster = id
+  ),
+  known = rrITR(y ~ scale(age) + offset(marker), trial, ~ log(age + 9) + site,
+    loss = "pinball", treatment = second, propensity = 0.5, maximize = FALSE
+  ),
+  stages_clusters = rrITR_stages(y, list(
+    early = itr_stage(treatment, ~age, loss = "squared"),
+    late = itr_stage(second, ~ age + marker, ~marker, propensity = ~marker)
+  ), trial, weights = w, cluster = id, maximize = FALSE)
 )
 
 folder <- paste0("tests/testthat/fixtures/format-", fits$rrITR$format_version)
@@ -47,4 +61,15 @@ for (name in names(fits)) {
     )
     saveRDS(stored, path, compress = "xz")
   }
+}
+
+# What this release prints and predicts for every fit of its own format.
+path <- sub("format-", "results-", paste0(folder, ".rds"), fixed = TRUE)
+if (!file.exists(path)) {
+  files <- stats::setNames(nm = list.files(folder))
+  results <- lapply(files, function(file) {
+    stored <- readRDS(file.path(folder, file))
+    saved_results(stored$fit, stored$data)
+  })
+  saveRDS(results, path, compress = "xz")
 }

@@ -42,3 +42,15 @@ test_that("a fit from a later format is refused", {
   fit$format_version <- fit$format_version + 1L
   expect_refusal(predict(fit), "later version")
 })
+
+for (file in list.files(test_path("fixtures"), "^results-")) {
+  results <- readRDS(test_path("fixtures", file))
+  folder <- sub("^results-(.*)[.]rds$", "format-\\1", file)
+  for (name in names(results)) {
+    test_that(paste(folder, name, "prints and predicts as it did"), {
+      stored <- readRDS(test_path("fixtures", folder, name))
+      now <- saved_results(stored$fit, stored$data)
+      expect_equal(now, results[[name]], tolerance = 1e-6)
+    })
+  }
+}
