@@ -29,55 +29,6 @@ describe_fit.rrITR <- function(fit) {
   c(paste0(title, ", ", format(fit$loss)), describe_design(fit))
 }
 
-describe_design <- function(fit) {
-  design <- fit$design
-  used <- case_weights(design) > 0
-  counts <- tabulate(design$arm[used], length(design$arms))
-  roles <- c("reference, ", rep("", length(counts) - 1))
-  arms <- paste0(arm_labels(design), " (", roles, "n = ", counts, ")")
-  dropped <- length(design$na.action)
-  c(
-    paste0(
-      "Outcome: ", outcome_name(fit), " (",
-      if (design$maximize) "larger" else "smaller", " is better)"
-    ),
-    paste("Arms:", toString(arms)),
-    paste0(
-      "Patients: ", sum(used),
-      if (!is.null(design$cluster)) {
-        paste(" in", count_of(cluster_count(design), "cluster"))
-      },
-      if (!is.null(design$weights)) ", weighted",
-      if (dropped > 0) {
-        paste0(" (", count_of(dropped, "row"), " dropped for missing values)")
-      }
-    ),
-    paste("Propensity:", describe_propensity(design))
-  )
-}
-
-outcome_name <- function(fit) {
-  variable_name(fit$request$formula[[2]])
-}
-
-describe_propensity <- function(design) {
-  known <- design$propensity$known
-  switch(propensity_kind(design),
-    shares = "the arms' observed shares",
-    model = paste(
-      if (length(design$arms) == 2) "logistic" else "multinomial",
-      "regression on",
-      deparse1(without_parentheses(design$terms$propensity[[2]]))
-    ),
-    known = if (nrow(known) > 1) {
-      "known for each patient"
-    } else {
-      values <- paste(signif(known, 3), "for", arm_names(design)[-1])
-      paste("known,", toString(values))
-    }
-  )
-}
-
 describe_rule <- function(fit, digits = 4) {
   design <- fit$design
   labels <- arm_names(design)

@@ -88,23 +88,3 @@ kept_arguments <- function(fit, changes) {
   }
   kept[setdiff(names(kept), names(changes))]
 }
-
-# The function that made a fit, and the values of its own arguments.
-estimator_of <- function(fit) {
-  UseMethod("estimator_of")
-}
-
-#' @export
-estimator_of.rrITR <- function(fit) {
-  switch(fit$method,
-    robust = rrITR,
-    q_learning = q_learning,
-    a_learning = a_learning
-  )
-}
-
-estimator_settings <- function(fit) {
-  fit[intersect(names(fit), setdiff(names(formals(estimator_of(fit))), c(
-    "loss", "propensity", "na.action"
-  )))]
-}

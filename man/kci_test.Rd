@@ -95,7 +95,7 @@ its propensity (or shuffled, for \code{propensity = NULL}), the outcomes move by
 the fitted contrasts, and the propensity and the rule are fitted again.
 A redraw's residuals have thus been fitted twice. To match, the value that is
 ranked is the mean of \eqn{T} over up to eight copies of the observed
-residuals, each first fitted to a decoy assignment. Redrawing stops early
+residuals, each first fitted to a sham assignment. Redrawing stops early
 once the p-value is known to exceed 0.1.
 
 The assumption concerns the errors, not the loss. So the residuals are those

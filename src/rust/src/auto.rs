@@ -1,7 +1,7 @@
 //! Entry points of `rrITR_auto()`.
 
 use extendr_api::prelude::*;
-use rritr_core::auto::{self, AutoFit, Blend, Curve, HeldOut, Ramp, Shape, Standardisation, Term};
+use rritr_core::auto::{self, AutoFit, Blend, Curve, HeldOut, Piece, Shape, Standardisation, Term};
 use rritr_core::Error;
 
 use crate::convert::{
@@ -28,7 +28,7 @@ fn auto_fit(data: Robj, control: Robj, watch: Robj) -> Robj {
         );
         Ok(list!(
             solution = solution,
-            scores = scores_to_r(&fit.scores),
+            scores = scores_to_r(&fit.propensities),
             choice = choice_to_r(&fit)
         )
         .into())
@@ -55,14 +55,14 @@ fn choice_to_r(fit: &AutoFit) -> List {
 }
 
 fn loss_to_r(loss: &Blend) -> List {
-    let column = |read: fn(&Ramp) -> f64| loss.ramps.iter().map(read).collect::<Vec<_>>();
+    let column = |read: fn(&Piece) -> f64| loss.pieces.iter().map(read).collect::<Vec<_>>();
     list!(
-        from = column(|ramp| ramp.band.map_or(f64::na(), |band| band.0)),
-        to = column(|ramp| ramp.band.map_or(f64::na(), |band| band.1)),
-        lower = column(|ramp| ramp.lower),
-        upper = column(|ramp| ramp.upper),
-        slope = column(|ramp| ramp.slope),
-        share = column(|ramp| ramp.share)
+        from = column(|piece| piece.band.map_or(f64::na(), |band| band.0)),
+        to = column(|piece| piece.band.map_or(f64::na(), |band| band.1)),
+        lower = column(|piece| piece.lower),
+        upper = column(|piece| piece.upper),
+        slope = column(|piece| piece.slope),
+        share = column(|piece| piece.share)
     )
 }
 

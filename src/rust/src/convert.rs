@@ -3,7 +3,7 @@
 use extendr_api::prelude::{list, List, RMatrix, Rinternals, Robj};
 use faer::MatRef;
 use rritr_core::loss::{self, Loss};
-use rritr_core::propensity::{Propensity, Scores};
+use rritr_core::nuisance::{Propensities, Propensity};
 use rritr_core::resample::{Draws, Plan, Scheme, Units};
 use rritr_core::{Context, Control, Error, Result, Trial};
 
@@ -89,9 +89,7 @@ impl Fields {
 }
 
 fn malformed(name: &str) -> Error {
-    Error::Invalid(format!(
-        "`{name}` is missing or has the wrong type. Was the fit edited by hand?"
-    ))
+    Error::Malformed(name.to_owned())
 }
 
 fn as_number(value: &Robj) -> Option<f64> {
@@ -207,7 +205,7 @@ pub fn matrix_to_r(matrix: MatRef<'_, f64>) -> Robj {
     RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).into()
 }
 
-pub fn scores_to_r(scores: &Scores) -> Robj {
+pub fn scores_to_r(scores: &Propensities) -> Robj {
     list!(
         values = matrix_to_r(scores.values.as_ref()),
         coefficients = &scores.coefficients,

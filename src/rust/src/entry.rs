@@ -54,8 +54,7 @@ pub fn watched<T: Send>(
             let _closed_on_exit = running;
             work(context)
         });
-        let worker = worker
-            .map_err(|error| Error::Invalid(format!("Could not start a thread: {error}.")))?;
+        let worker = worker.map_err(|error| Error::NoThread(error.to_string()))?;
         while ended.recv_timeout(POLL) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
             let stop = poll
                 .call(pairlist!(context.completed() as f64))

@@ -12,9 +12,7 @@ fn read_method(method: &Robj) -> rritr_core::Result<Method> {
         Some("robust") => Ok(Method::Robust),
         Some("q_learning") => Ok(Method::QLearning),
         Some("a_learning") => Ok(Method::ALearning),
-        _ => Err(Error::Invalid(
-            "The fit names an unknown method.".to_owned(),
-        )),
+        _ => Err(Error::Malformed("method".to_owned())),
     }
 }
 
@@ -46,7 +44,7 @@ fn fit_losses(data: Robj, method: Robj, losses: List, control: Robj, watch: Robj
                 context.advance();
                 Ok((fit, residuals, objective))
             })?;
-            Ok((solutions, model.scores))
+            Ok((solutions, model.propensities))
         })?;
         let solutions = solutions.into_iter().map(|(fit, residuals, objective)| {
             solution_to_r(&fit.coefficients, fit.report, &residuals, objective)

@@ -48,7 +48,7 @@ fn fit_lasso(data: Robj, loss: Robj, options: Robj, control: Robj, watch: Robj) 
         let solution = solution_to_r(chosen, found.report, &found.residuals, found.objective);
         Ok(list!(
             solution = solution,
-            scores = scores_to_r(&found.scores),
+            scores = scores_to_r(&found.propensities),
             penalty = &found.factors,
             lambda = &found.lambdas,
             coefficients = matrix_to_r(found.coefficients.as_ref()),

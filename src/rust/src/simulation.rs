@@ -12,7 +12,7 @@ use crate::entry::{respond, watched};
 
 /// A scenario from an R list of `simulate_trial()`'s arguments.
 fn read_scenario(fields: &Fields) -> Result<Scenario> {
-    let unknown = |name: &str| Error::Invalid(format!("There is no setting \"{name}\"."));
+    let unknown = |name: &str| Error::Malformed(name.to_owned());
     Ok(Scenario {
         patients: fields.count("n")?,
         mechanism: match fields.text("model")? {

@@ -72,7 +72,7 @@ fn fit_stages(regime: Robj, control: Robj, watch: Robj) -> Robj {
             let solution = solution_to_r(coefficients, report, &stage.residuals, stage.objective);
             list!(
                 solution = solution,
-                scores = scores_to_r(&stage.scores),
+                scores = scores_to_r(&stage.propensities),
                 added = &stage.added
             )
         });

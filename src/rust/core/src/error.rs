@@ -3,9 +3,9 @@
 /// A failure, worded for the person who supplied the data.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
-    /// An argument is malformed; the text names it.
-    #[error("{0}")]
-    Invalid(String),
+    /// The caller checks its arguments first, so only edited ones get this far.
+    #[error("`{0}` is missing, or does not fit the rest. Was the fit edited by hand?")]
+    Malformed(String),
     #[error("The data hold a value that is missing, infinite or too large to compute with.")]
     NotFinite,
     #[error("The data cannot determine every contrast coefficient.")]
@@ -16,27 +16,59 @@ pub enum Error {
     NotConverged,
     #[error("The computation was interrupted.")]
     Interrupted,
+    #[error("Could not start a thread: {0}.")]
+    NoThread(String),
+    #[error("No row has a positive weight.")]
+    NoWeight,
+    #[error("The propensity model has no terms, or they are all zero.")]
+    NoPropensityTerms,
+    #[error("Resampling needs at least two patients or clusters.")]
+    OneUnit,
+    #[error("There are too few patients for standard errors. Use rrITR() with a fixed loss.")]
+    TooFewForErrors,
+    #[error("The model fits every outcome exactly, so there are no errors to test.")]
+    ExactFit,
+    #[error(
+        "Treatment was assigned by cluster, but the propensity differs inside a cluster, so \
+         treatment cannot be redrawn. Give a `propensity` that depends on the cluster's \
+         characteristics only."
+    )]
+    PropensityVariesInCluster,
+    #[error(
+        "Most redraws of treatment could not be refitted: an arm has too few patients or \
+         clusters. Merge or leave out the small arms."
+    )]
+    RedrawsFailed,
+    #[error("The kernels leave no variation to test. Try another `width`, or a larger `ridge`.")]
+    NoVariation,
+    #[error("`ridge` is too small to compute with. Raise it.")]
+    RidgeTooSmall,
+    #[error("The scenario's contrast has {wanted} coefficients, not {given}.")]
+    ContrastLength { wanted: usize, given: usize },
+    #[error("The rule must decide for every validation patient.")]
+    Undecided,
 }
 
 impl Error {
     /// A stable name, by which callers count failures and choose a remedy.
     pub fn kind(&self) -> &'static str {
         match self {
-            Self::Invalid(_) => "invalid",
             Self::NotFinite => "not_finite",
             Self::Inestimable => "inestimable",
             Self::ScaleCollapsed => "scale_collapsed",
             Self::NotConverged => "not_converged",
             Self::Interrupted => "interrupted",
+            _ => "invalid",
         }
     }
 
-    /// Fails with `message` unless `condition` holds.
-    pub fn require(condition: bool, message: &str) -> Result<()> {
-        match condition {
-            true => Ok(()),
-            false => Err(Self::Invalid(message.to_owned())),
-        }
+    pub fn unless(self, condition: bool) -> Result<()> {
+        condition.then_some(()).ok_or(self)
+    }
+
+    /// Fails, calling the argument `name` malformed, unless `condition` holds.
+    pub fn require(condition: bool, name: &str) -> Result<()> {
+        (condition.then_some(())).ok_or_else(|| Self::Malformed(name.to_owned()))
     }
 }
 

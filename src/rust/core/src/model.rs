@@ -14,7 +14,7 @@ use faer::Mat;
 use crate::design::{Design, Whitened};
 use crate::linalg::norm;
 use crate::loss::Loss;
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::solver::{Report, Status};
 use crate::{Control, Error, Result, Trial};
 
@@ -40,7 +40,7 @@ pub struct Fit {
 
 /// A trial made ready for any number of losses.
 pub struct Model<'a> {
-    pub scores: Scores,
+    pub propensities: Propensities,
     /// The columns that give the fitted values.
     pub design: Design<'a>,
     /// Those columns whitened, or for A-learning their instruments.
@@ -52,30 +52,32 @@ pub struct Model<'a> {
 impl<'a> Model<'a> {
     /// Estimates the propensities and whitens the design.
     pub fn new(trial: &Trial<'a>, method: Method, control: &Control) -> Result<Self> {
-        Self::with_scores(
+        Self::with_propensities(
             trial,
-            Scores::estimate(trial, &[], control)?,
+            Propensities::estimate(trial, &[], control)?,
             method,
             control,
         )
     }
 
-    pub fn with_scores(
+    pub fn with_propensities(
         trial: &Trial<'a>,
-        scores: Scores,
+        propensities: Propensities,
         method: Method,
         control: &Control,
     ) -> Result<Self> {
-        let design = lay_out(trial, (method == Method::Robust).then_some(&scores));
+        let design = lay_out(trial, (method == Method::Robust).then_some(&propensities));
         let whitened = match method {
-            Method::ALearning => Whitened::new(&lay_out(trial, Some(&scores)), control.context)?,
+            Method::ALearning => {
+                Whitened::new(&lay_out(trial, Some(&propensities)), control.context)?
+            }
             _ => Whitened::new(&design, control.context)?,
         };
         if whitened.kept().is_empty() {
             return Err(Error::Inestimable);
         }
         Ok(Self {
-            scores,
+            propensities,
             design,
             whitened,
             method,
@@ -157,13 +159,13 @@ impl<'a> Model<'a> {
 }
 
 /// The baseline, then the contrast's columns times each arm's indicator, which
-/// is centred if `scores` are given.
-fn lay_out<'a>(trial: &Trial<'a>, scores: Option<&Scores>) -> Design<'a> {
+/// is centred if `propensities` are given.
+fn lay_out<'a>(trial: &Trial<'a>, propensities: Option<&Propensities>) -> Design<'a> {
     let mut design = Design::new(trial.outcome, trial.weights);
     design.push(trial.baseline, None);
     for arm in 1..trial.arms {
-        let treatment = match scores {
-            Some(scores) => scores.centred_treatment(trial.arm, arm),
+        let treatment = match propensities {
+            Some(propensities) => propensities.centred_treatment(trial.arm, arm),
             None => trial
                 .arm
                 .iter()

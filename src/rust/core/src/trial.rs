@@ -3,7 +3,7 @@
 use faer::MatRef;
 
 use crate::loss::Loss;
-use crate::propensity::Propensity;
+use crate::nuisance::Propensity;
 use crate::{Error, Result};
 
 /// A view of the data, with one row for each patient. Matrices are column-major.
@@ -71,16 +71,13 @@ impl Trial<'_> {
             "The parts of the data differ in their number of rows.",
         )?;
         let known = self.arm.iter().all(|&arm| usize::from(arm) < self.arms);
-        Error::require(
-            self.arms >= 2 && known,
-            "The treatment must take one of two or more arms.",
-        )?;
+        Error::require(self.arms >= 2 && known, "arm")?;
         let weighted = self
             .weights
             .unwrap_or_default()
             .iter()
             .all(|weight| *weight >= 0.0 && weight.is_finite());
-        Error::require(weighted, "Weights must be finite and not negative.")?;
+        Error::require(weighted, "weights")?;
         let fits = match self.propensity {
             Propensity::Shares => true,
             Propensity::Known(known) => {
@@ -88,9 +85,6 @@ impl Trial<'_> {
             }
             Propensity::Model(covariates) => covariates.nrows() == rows,
         };
-        Error::require(
-            fits,
-            "The propensity does not match the rows and arms of the data.",
-        )
+        Error::require(fits, "propensity")
     }
 }

@@ -3,7 +3,7 @@
 use faer::Mat;
 use rand::Rng;
 use rritr_core::loss::{Huber, Loss, Pinball};
-use rritr_core::propensity::Propensity;
+use rritr_core::nuisance::Propensity;
 use rritr_core::random::stream;
 use rritr_core::resample::{bootstrap, Draws, Plan, Scheme, Units};
 use rritr_core::{Context, Control, Error, Method, Result, Trial};

@@ -3,12 +3,11 @@
 //! Its score is `psi(u) = sum_k slope_k clamp(u, lower_k, upper_k) - level`.
 //! The whole line gives squared loss, and a short interval a rounded pinball.
 
-use super::statistics::{combine, map};
-use crate::linalg::vectorised;
+use crate::linalg::{combine, map, vectorised};
 
 /// One Huber loss of a [`Blend`].
 #[derive(Debug, Clone, Copy)]
-pub struct Ramp {
+pub struct Piece {
     pub lower: f64,
     pub upper: f64,
     pub slope: f64,
@@ -19,7 +18,7 @@ pub struct Ramp {
     pub share: f64,
 }
 
-impl Ramp {
+impl Piece {
     #[inline(always)]
     pub(super) fn clamp(&self, residual: f64) -> f64 {
         // `f64::clamp` checks its bounds, which keeps a loop from vectorising.
@@ -38,13 +37,13 @@ impl Ramp {
 
 #[derive(Debug, Clone)]
 pub struct Blend {
-    pub ramps: Vec<Ramp>,
+    pub pieces: Vec<Piece>,
     pub level: f64,
 }
 
 impl Blend {
     pub(super) fn huber(threshold: f64) -> Self {
-        let ramp = Ramp {
+        let piece = Piece {
             lower: -threshold,
             upper: threshold,
             slope: 1.0,
@@ -52,21 +51,23 @@ impl Blend {
             share: 1.0,
         };
         Self {
-            ramps: vec![ramp],
+            pieces: vec![piece],
             level: 0.0,
         }
     }
 
     /// The first derivative at each residual.
     pub fn scores(&self, residuals: &[f64]) -> Vec<f64> {
-        self.sum(residuals, -self.level, |ramp, u| ramp.slope * ramp.clamp(u))
+        self.sum(residuals, -self.level, |piece, u| {
+            piece.slope * piece.clamp(u)
+        })
     }
 
     /// The second derivative at each residual.
     pub fn curvatures(&self, residuals: &[f64]) -> Vec<f64> {
-        self.sum(residuals, 0.0, |ramp, u| {
-            match (ramp.lower < u) & (u < ramp.upper) {
-                true => ramp.slope,
+        self.sum(residuals, 0.0, |piece, u| {
+            match (piece.lower < u) & (u < piece.upper) {
+                true => piece.slope,
                 false => 0.0,
             }
         })
@@ -80,14 +81,14 @@ impl Blend {
     }
 
     #[inline(always)]
-    fn sum(&self, residuals: &[f64], start: f64, part: impl Fn(Ramp, f64) -> f64) -> Vec<f64> {
+    fn sum(&self, residuals: &[f64], start: f64, part: impl Fn(Piece, f64) -> f64) -> Vec<f64> {
         let mut totals = vec![start; residuals.len()];
         vectorised(
             #[inline(always)]
             || {
-                for &ramp in &self.ramps {
+                for &piece in &self.pieces {
                     for (total, &residual) in totals.iter_mut().zip(residuals) {
-                        *total += part(ramp, residual);
+                        *total += part(piece, residual);
                     }
                 }
             },
@@ -100,9 +101,9 @@ impl Blend {
     pub(super) fn centred(mut self, mut low: f64, mut high: f64) -> Self {
         let unlevelled = |blend: &Self, u: f64| -> f64 {
             blend
-                .ramps
+                .pieces
                 .iter()
-                .map(|ramp| ramp.slope * ramp.clamp(u))
+                .map(|piece| piece.slope * piece.clamp(u))
                 .sum()
         };
         while high - low > 1e-12 * (1.0 + low.abs()) {
@@ -112,9 +113,9 @@ impl Blend {
                 false => low = middle,
             }
         }
-        for ramp in &mut self.ramps {
-            ramp.lower -= low;
-            ramp.upper -= low;
+        for piece in &mut self.pieces {
+            piece.lower -= low;
+            piece.upper -= low;
         }
         self.level = unlevelled(&self, 0.0);
         self

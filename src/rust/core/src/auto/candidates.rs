@@ -24,7 +24,7 @@ pub struct Candidate {
 }
 
 /// What candidates are made from.
-pub struct Menu<'a> {
+pub struct Dictionary<'a> {
     /// For each covariate, whether it takes more than two values.
     pub curvable: &'a [bool],
     /// The direction in which the baseline rises, of unit variance; or empty.
@@ -33,7 +33,7 @@ pub struct Menu<'a> {
     pub notable: Vec<usize>,
 }
 
-impl Menu<'_> {
+impl Dictionary<'_> {
     /// The candidates after `chosen`, which are among them. The constant comes
     /// first and is free, for a baseline that lacks one.
     pub fn candidates(&self, chosen: &[Candidate], margin: f64) -> Vec<Candidate> {

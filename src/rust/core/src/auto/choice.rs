@@ -5,12 +5,12 @@ use faer::{Mat, MatRef};
 use super::blend::Blend;
 use super::newton::Objective;
 use super::problem::Problem;
-use super::ridge::{join, times, Ridge};
-use super::sample::Sample;
+use super::ridge::Ridge;
+use super::sample::Training;
 use super::scale::ScaleModel;
-use super::statistics::{map, mean, product};
 use super::stepwise::Chosen;
 use super::terms::Direction;
+use crate::linalg::{join, map, mean, product, times};
 use crate::loss::HUBER_THRESHOLD;
 use crate::solver::Status;
 use crate::{Context, Result};
@@ -47,7 +47,7 @@ impl Choice {
         join(&[x, self.baseline.values(covariates).as_ref()], None)
     }
 
-    pub fn objective<'a>(&'a self, sample: &'a Sample, design: MatRef<'a, f64>) -> Objective<'a> {
+    pub fn objective<'a>(&'a self, sample: &'a Training, design: MatRef<'a, f64>) -> Objective<'a> {
         Objective {
             x: design,
             outcome: &sample.outcome,
@@ -61,7 +61,7 @@ impl Choice {
     /// Minimises under the present choices, to `tolerance` standard errors.
     pub fn solve(
         &mut self,
-        sample: &Sample,
+        sample: &Training,
         design: MatRef<'_, f64>,
         (tolerance, most_steps): (f64, usize),
         context: &Context,
@@ -93,7 +93,7 @@ impl Choice {
     pub fn baseline_direction(
         &self,
         problem: &Problem,
-        sample: &Sample,
+        sample: &Training,
         context: &Context,
     ) -> Result<Direction> {
         let (covariates, weights) = (sample.covariates.as_ref(), &sample.weights);

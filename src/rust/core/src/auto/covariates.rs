@@ -2,10 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use super::ridge::join;
-use super::statistics::{combine, map, mean};
 use crate::design::{Design, Whitened};
-use crate::linalg::{column, norm};
+use crate::linalg::{column, combine, join, map, mean, norm};
 use crate::{Context, Result, Trial};
 
 /// Which columns are covariates, with their means and standard deviations.

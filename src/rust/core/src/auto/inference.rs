@@ -12,10 +12,10 @@ use faer::MatRef;
 
 use super::problem::Problem;
 use super::search::choose;
-use super::statistics::{combine, evenly_spread, map, mean, product, quotient};
-use crate::linalg::{gather_rows, residuals};
+use super::statistics::evenly_spread;
+use crate::linalg::{combine, gather_rows, map, mean, product, quotient, residuals};
 use crate::loss::Squared;
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::resample::{check_estimable, Draws, Plan, Scheme, Units};
 use crate::{Control, Error, Method, Model, Result, Trial};
 
@@ -28,7 +28,7 @@ pub struct HeldOut {
     pub precisions: Vec<f64>,
 }
 
-/// Scores each patient by a search without their fold. Folds keep `units` whole.
+/// Propensities each patient by a search without their fold. Folds keep `units` whole.
 pub fn cross_fit(
     trial: &Trial,
     covariates: MatRef<'_, f64>,
@@ -81,10 +81,7 @@ pub fn cross_fit(
     }
     let [scores, curvatures, scales] = columns;
     let slopes = mean_curvatures(trial, &curvatures, units.count());
-    Error::require(
-        slopes.iter().all(|&slope| slope > 0.0),
-        "There are too few patients for standard errors. Use rrITR() with a fixed loss.",
-    )?;
+    Error::TooFewForErrors.unless(slopes.iter().all(|&slope| slope > 0.0))?;
     let mut precisions = combine(&slopes, &scales, |slope, scale| slope / scale / scale);
     (0..trial.rows())
         .filter(|&row| trial.weight(row) == 0.0)
@@ -155,7 +152,7 @@ pub fn bootstrap(
         outcome: &standardised,
         ..*trial
     };
-    let regress = |resample: &Trial, scores: Scores| -> Result<Vec<f64>> {
+    let regress = |resample: &Trial, scores: Propensities| -> Result<Vec<f64>> {
         let weights = resample
             .weights
             .map(|weights| product(weights, &held_out.precisions));
@@ -171,10 +168,10 @@ pub fn bootstrap(
             weights: Some(weights.as_ref().unwrap_or(&held_out.precisions)),
             ..*resample
         };
-        let model = Model::with_scores(&working, scores, Method::Robust, control)?;
+        let model = Model::with_propensities(&working, scores, Method::Robust, control)?;
         Ok(model.fit(&Squared, None, control)?.coefficients)
     };
-    let scores = Scores::estimate(&trial, &[], control)?;
+    let scores = Propensities::estimate(&trial, &[], control)?;
     let start = if scores.separated {
         Vec::new()
     } else {
@@ -187,7 +184,7 @@ pub fn bootstrap(
         trial.width(),
         control.context,
         |resample| {
-            let draw = regress(resample, Scores::estimate(resample, &start, control)?)?;
+            let draw = regress(resample, Propensities::estimate(resample, &start, control)?)?;
             check_estimable(&draw[..trial.contrast_width()], &full)?;
             Ok(match plan.scheme {
                 Scheme::Residual => draw,

@@ -6,9 +6,9 @@
 //! `E psi^2 = E psi'`, as for a log-likelihood, so chi-squared prices and ridge
 //! penalties apply to the loss as it stands.
 
-use super::blend::{Blend, Ramp};
-use super::statistics::{combine, map, mean, spread, Quantiles};
-use crate::linalg::dot;
+use super::blend::{Blend, Piece};
+use super::statistics::{spread, Quantiles};
+use crate::linalg::{combine, dot, map, mean};
 use crate::loss::HUBER_THRESHOLD;
 
 /// The quantiles between which each loss on offer is quadratic.
@@ -28,7 +28,7 @@ const BANDS: [(f64, f64); 12] = [
 ];
 /// A band with fewer residuals than this says too little about their density.
 const LEAST_IN_BAND: f64 = 20.0;
-/// The least width of a ramp, in steps of a rounded outcome.
+/// The least width of a piece, in steps of a rounded outcome.
 const LEAST_STEPS: f64 = 2.5;
 /// The penalty on a band, in units of the squared relative error of its count.
 const CAUTION: f64 = 6.0;
@@ -41,7 +41,7 @@ const LEAST_GAIN: f64 = 6.0;
 pub fn choose_loss(residuals: &[f64], weights: &[f64], resolution: f64, blended: bool) -> Blend {
     let count: f64 = weights.iter().sum();
     let quantiles = Quantiles::new(residuals, weights);
-    let mut ramps = vec![symmetric_ramp(
+    let mut pieces = vec![symmetric_piece(
         residuals,
         weights,
         &quantiles,
@@ -52,16 +52,16 @@ pub fn choose_loss(residuals: &[f64], weights: &[f64], resolution: f64, blended:
             .iter()
             .filter(|band| count * (band.1 - band.0) > LEAST_IN_BAND + 1e-6);
         // Tied residuals would make a narrow band look infinitely informative.
-        let narrowest = (0.02 * (ramps[0].upper - ramps[0].lower)).max(LEAST_STEPS * resolution);
-        let offered = filled.map(|&band| band_ramp(band, &quantiles));
-        ramps.extend(offered.filter(|ramp| ramp.upper - ramp.lower > narrowest));
+        let narrowest = (0.02 * (pieces[0].upper - pieces[0].lower)).max(LEAST_STEPS * resolution);
+        let offered = filled.map(|&band| band_piece(band, &quantiles));
+        pieces.extend(offered.filter(|piece| piece.upper - piece.lower > narrowest));
     }
-    let moments = Moments::new(&ramps, residuals, weights);
+    let moments = Moments::new(&pieces, residuals, weights);
     if !(moments.covariance[0][0] > 1e-12 && moments.curvature[0] > 0.0) {
         return Blend::huber(HUBER_THRESHOLD);
     }
 
-    let mut plain = vec![0.0; ramps.len()];
+    let mut plain = vec![0.0; pieces.len()];
     plain[0] = moments.curvature[0] / moments.covariance[0][0];
     let best = moments.minimise(plain.clone(), CAUTION / count);
     let gain = count * (moments.information(&best) / moments.information(&plain)).ln();
@@ -72,23 +72,23 @@ pub fn choose_loss(residuals: &[f64], weights: &[f64], resolution: f64, blended:
     let slopes = map(&slopes, |slope| {
         slope * moments.information(&slopes) / curvature
     });
-    for ((ramp, slope), inside) in ramps.iter_mut().zip(&slopes).zip(&moments.curvature) {
-        ramp.slope = *slope;
-        ramp.share = slope * inside / dot(&slopes, &moments.curvature);
+    for ((piece, slope), inside) in pieces.iter_mut().zip(&slopes).zip(&moments.curvature) {
+        piece.slope = *slope;
+        piece.share = slope * inside / dot(&slopes, &moments.curvature);
     }
-    ramps.retain(|ramp| ramp.slope > 0.0);
+    pieces.retain(|piece| piece.slope > 0.0);
     let level = dot(&slopes, &moments.means);
-    Blend { ramps, level }.centred(quantiles.at(0.0), quantiles.at(1.0))
+    Blend { pieces, level }.centred(quantiles.at(0.0), quantiles.at(1.0))
 }
 
 /// Huber's loss about the median, with a threshold that falls as the tails
 /// lengthen. Their length is much easier to estimate than a density.
-fn symmetric_ramp(
+fn symmetric_piece(
     residuals: &[f64],
     weights: &[f64],
     quantiles: &Quantiles,
     narrowest: f64,
-) -> Ramp {
+) -> Piece {
     const NORMAL_TAILS: f64 = 2.44;
     let range = |tail: f64| quantiles.at(1.0 - tail) - quantiles.at(tail);
     let tails = range(0.05) / range(0.25).max(f64::MIN_POSITIVE);
@@ -96,17 +96,17 @@ fn symmetric_ramp(
     let centre = quantiles.at(0.5);
     let reach = threshold * spread(&map(residuals, |u| u - centre), weights);
     let reach = reach.max(narrowest / 2.0);
-    unit_ramp(centre - reach, centre + reach, None)
+    unit_piece(centre - reach, centre + reach, None)
 }
 
 /// A band from 0 or to 1 ends at the extreme residual, so that the score stays
 /// bounded for patients whom the search has not seen.
-fn band_ramp((from, to): (f64, f64), quantiles: &Quantiles) -> Ramp {
-    unit_ramp(quantiles.at(from), quantiles.at(to), Some((from, to)))
+fn band_piece((from, to): (f64, f64), quantiles: &Quantiles) -> Piece {
+    unit_piece(quantiles.at(from), quantiles.at(to), Some((from, to)))
 }
 
-fn unit_ramp(lower: f64, upper: f64, band: Option<(f64, f64)>) -> Ramp {
-    Ramp {
+fn unit_piece(lower: f64, upper: f64, band: Option<(f64, f64)>) -> Piece {
+    Piece {
         lower,
         upper,
         slope: 1.0,
@@ -115,29 +115,29 @@ fn unit_ramp(lower: f64, upper: f64, band: Option<(f64, f64)>) -> Ramp {
     }
 }
 
-/// The sample moments of the ramps' scores.
+/// The sample moments of the pieces' scores.
 struct Moments {
     means: Vec<f64>,
     covariance: Vec<Vec<f64>>,
-    /// The mean derivative, which is the share of residuals inside the ramp.
+    /// The mean derivative, which is the share of residuals inside the piece.
     curvature: Vec<f64>,
 }
 
 impl Moments {
-    fn new(ramps: &[Ramp], residuals: &[f64], weights: &[f64]) -> Self {
+    fn new(pieces: &[Piece], residuals: &[f64], weights: &[f64]) -> Self {
         let count: f64 = weights.iter().sum();
         let roots = map(weights, |weight| (weight / count).sqrt());
         let (mut means, mut deviations, mut curvature) = (Vec::new(), Vec::new(), Vec::new());
-        for ramp in ramps {
-            let scores = map(residuals, |u| ramp.clamp(u));
+        for piece in pieces {
+            let scores = map(residuals, |u| piece.clamp(u));
             let centre = mean(&scores, weights);
             means.push(centre);
             deviations.push(combine(&scores, &roots, |score, root| {
                 (score - centre) * root
             }));
-            curvature.push(match ramp.band {
+            curvature.push(match piece.band {
                 Some((from, to)) => to - from,
-                None => mean(&map(residuals, |u| f64::from(ramp.clamp(u) == u)), weights),
+                None => mean(&map(residuals, |u| f64::from(piece.clamp(u) == u)), weights),
             });
         }
         let row = |a: &Vec<f64>| deviations.iter().map(|b| dot(a, b)).collect();

@@ -25,7 +25,7 @@ mod terms;
 mod tests;
 mod ties;
 
-pub use blend::{Blend, Ramp};
+pub use blend::{Blend, Piece};
 pub use covariates::Standardisation;
 pub use inference::{bootstrap, cross_fit, HeldOut};
 
@@ -35,7 +35,7 @@ pub use ties::Ties;
 use faer::MatRef;
 
 use crate::linalg::{add_scaled, column};
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::solver::Status;
 use crate::{Control, Error, Method, Model, Result, Trial};
 use problem::Problem;
@@ -47,7 +47,7 @@ pub struct AutoFit {
     pub coefficients: Vec<f64>,
     /// The residual of every row, whatever its weight.
     pub residuals: Vec<f64>,
-    pub scores: Scores,
+    pub propensities: Propensities,
     /// The units of the covariates in which terms are written.
     pub standardisation: Standardisation,
     /// What was added to the user's baseline.
@@ -94,7 +94,7 @@ pub fn fit(trial: &Trial, covariates: MatRef<'_, f64>, control: &Control) -> Res
     Ok(AutoFit {
         coefficients,
         residuals,
-        scores: model.scores.clone(),
+        propensities: model.propensities.clone(),
         terms,
         term_coefficients: term_coefficients.to_vec(),
         scale_terms: choice.scale.chosen.terms(),

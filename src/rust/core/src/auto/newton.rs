@@ -3,9 +3,10 @@
 use faer::MatRef;
 
 use super::blend::Blend;
-use super::ridge::{times, transposed_times, Ridge};
-use super::statistics::{combine, map, mean, product, quotient};
-use crate::linalg::{add_scaled, dot, residuals};
+use super::ridge::Ridge;
+use crate::linalg::{
+    add_scaled, combine, dot, map, mean, product, quotient, residuals, times, transposed_times,
+};
 use crate::solver::Status;
 use crate::{Context, Result};
 
@@ -35,8 +36,8 @@ impl Objective<'_> {
         // Few residuals may have any curvature; the secants stand in for it.
         let mut damping = 0.1;
         for steps in 1..=most_steps {
-            let pulls = product(&self.loss.scores(&errors), &leverage);
-            let mut descent = transposed_times(self.x, &pulls);
+            let scores = product(&self.loss.scores(&errors), &leverage);
+            let mut descent = transposed_times(self.x, &scores);
             let shrinkage = product(self.penalties, &coefficients[free..]);
             add_scaled(&mut descent[free..], -1.0, &shrinkage);
             let mut curvatures = self.loss.curvatures(&errors);
@@ -84,7 +85,7 @@ impl Objective<'_> {
         let weights = map(&self.precision(), |precision| precision * curvature);
         let ridge = Ridge::new(self.x, &weights, self.penalties, context)?;
         let shifts = product(
-            &ridge.own_pull(self.x, &weights, 0.9),
+            &ridge.leverage_odds(self.x, &weights, 0.9),
             &self.loss.scores(&errors),
         );
         Ok(combine(&errors, &shifts, |error, shift| {

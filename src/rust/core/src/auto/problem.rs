@@ -5,11 +5,10 @@ use std::collections::HashMap;
 use faer::{Mat, MatRef};
 
 use super::covariates::{is_curvable, Standardisation};
-use super::sample::Sample;
-use super::statistics::map;
+use super::sample::Training;
 use super::ties::{Tallies, Ties};
 use crate::design::Regression;
-use crate::linalg::{column, gather_rows, row_blocks};
+use crate::linalg::{column, gather_rows, map, row_blocks};
 use crate::loss::{Huber, Loss};
 use crate::order::typical_magnitude;
 use crate::random::derive_seed;
@@ -41,10 +40,7 @@ impl<'a> Problem<'a> {
         raw: MatRef<'_, f64>,
         control: &Control,
     ) -> Result<Self> {
-        Error::require(
-            raw.nrows() == trial.rows(),
-            "The covariates need a row for each patient.",
-        )?;
+        Error::require(raw.nrows() == trial.rows(), "covariates")?;
         let regression = &model.whitened.regression;
         let rows: Vec<usize> = (0..regression.rows())
             .map(|at| model.design.source_row(at))
@@ -79,7 +75,7 @@ impl<'a> Problem<'a> {
     }
 
     /// The distinct rows among those for which `keep` holds.
-    pub fn sample(&self, keep: impl Fn(usize) -> bool) -> Sample {
+    pub fn sample(&self, keep: impl Fn(usize) -> bool) -> Training {
         let mut positions = vec![usize::MAX; self.patterns.len()];
         let (mut rows, mut weights) = (Vec::new(), Vec::new());
         for row in (0..self.patterns.len()).filter(|&row| keep(row)) {
@@ -92,7 +88,7 @@ impl<'a> Problem<'a> {
             weights[*position] += self.regression.weights[row];
         }
         let whole = (self.regression.x.as_ref(), self.covariates.as_ref());
-        Sample::gather(whole, &self.regression.outcome, &rows, &weights)
+        Training::gather(whole, &self.regression.outcome, &rows, &weights)
     }
 }
 
@@ -121,7 +117,7 @@ fn find_patterns<'a>(
         context.check()?;
         for position in positions {
             let row = model.design.source_row(position);
-            let propensities = (1..trial.arms).map(|arm| model.scores.probability(row, arm));
+            let propensities = (1..trial.arms).map(|arm| model.propensities.probability(row, arm));
             let values = columns
                 .iter()
                 .map(|values| values[position])

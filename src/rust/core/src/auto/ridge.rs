@@ -3,10 +3,9 @@
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, MatMut, MatRef, Par};
 
-use super::statistics::{combine, product};
 use crate::linalg::{
-    cholesky, column, gather_rows, multiply, multiply_transposed, row_blocks, row_norms,
-    solve_cholesky, weighted_gram,
+    cholesky, combine, gather_rows, product, row_blocks, row_norms, solve_cholesky,
+    transposed_times, weighted_gram,
 };
 use crate::{Context, Error, Result};
 
@@ -53,7 +52,12 @@ impl Ridge {
 
     /// For each row, `h / (1 - h)` of its leverage `h`: how much further its
     /// fitted value would be from its response if it were left out.
-    pub fn own_pull(&self, x: MatRef<'_, f64>, weights: &[f64], most_leverage: f64) -> Vec<f64> {
+    pub fn leverage_odds(
+        &self,
+        x: MatRef<'_, f64>,
+        weights: &[f64],
+        most_leverage: f64,
+    ) -> Vec<f64> {
         let mut lengths = Vec::with_capacity(x.nrows());
         for rows in row_blocks(x.nrows()) {
             let mut block = gather_rows(x, &rows.collect::<Vec<_>>());
@@ -65,31 +69,4 @@ impl Ridge {
             leverage / (1.0 - leverage)
         })
     }
-}
-
-pub fn times(x: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
-    let mut result = vec![0.0; x.nrows()];
-    multiply(x, vector, &mut result);
-    result
-}
-
-pub fn transposed_times(x: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
-    multiply_transposed(x, |rows, block| block.copy_from_slice(&vector[rows]))
-}
-
-/// The columns of `blocks` side by side, with each row times its `factor`.
-pub fn join(blocks: &[MatRef<'_, f64>], factors: Option<&[f64]>) -> Mat<f64> {
-    let width = blocks.iter().map(MatRef::ncols).sum();
-    let mut joined = Mat::zeros(blocks[0].nrows(), width);
-    let sources = blocks
-        .iter()
-        .flat_map(|&block| (0..block.ncols()).map(move |index| column(block, index)));
-    for (index, source) in sources.enumerate() {
-        let target = joined.col_as_slice_mut(index);
-        target.copy_from_slice(source);
-        for (value, factor) in target.iter_mut().zip(factors.unwrap_or_default()) {
-            *value *= factor;
-        }
-    }
-    joined
 }

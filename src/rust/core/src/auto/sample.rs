@@ -6,8 +6,8 @@
 
 use faer::{Mat, MatRef};
 
-use super::statistics::{evenly_spread, map};
-use crate::linalg::{dot, gather_rows};
+use super::statistics::evenly_spread;
+use crate::linalg::{dot, gather_rows, map};
 
 /// Terms are chosen on at most this many rows, or 20 for each coefficient. A term
 /// that they miss explains under 1% of the variance.
@@ -17,7 +17,7 @@ const MOST_TERMS: usize = 40;
 const LEAST_VARYING: usize = 5;
 
 /// Distinct rows, with weights that sum to their effective number.
-pub struct Sample {
+pub struct Training {
     pub x: Mat<f64>,
     /// Zero for a covariate that is nearly constant here: a term in it would rest
     /// on a few rows, and be wild on others like them.
@@ -26,7 +26,7 @@ pub struct Sample {
     pub weights: Vec<f64>,
 }
 
-impl Sample {
+impl Training {
     pub fn gather(
         (x, covariates): (MatRef<'_, f64>, MatRef<'_, f64>),
         outcome: &[f64],

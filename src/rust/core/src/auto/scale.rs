@@ -6,11 +6,12 @@
 
 use faer::MatRef;
 
-use super::candidates::Menu;
-use super::ridge::{join, times, Ridge};
-use super::sample::Sample;
-use super::statistics::{combine, map, mean, median, product, quotient, spread, Quantiles};
+use super::candidates::Dictionary;
+use super::ridge::Ridge;
+use super::sample::Training;
+use super::statistics::{median, spread, Quantiles};
 use super::stepwise::{Chosen, Selection};
+use crate::linalg::{combine, join, map, mean, product, quotient, times};
 use crate::{Context, Result};
 
 const MOST_TERMS: usize = 8;
@@ -65,9 +66,9 @@ impl ScaleModel {
     /// fit where it is.
     pub fn improve(
         &self,
-        sample: &Sample,
+        sample: &Training,
         residuals: &[f64],
-        menu: &Menu,
+        dictionary: &Dictionary,
         context: &Context,
     ) -> Result<(Self, Vec<f64>)> {
         let covariates = sample.covariates.as_ref();
@@ -89,8 +90,10 @@ impl ScaleModel {
             most_terms: sample.most_terms().min(MOST_TERMS),
         };
         let mut model = Self::constant(1.0);
-        model.chosen =
-            selection.choose(&menu.candidates(&self.chosen.candidates, MARGIN), context)?;
+        model.chosen = selection.choose(
+            &dictionary.candidates(&self.chosen.candidates, MARGIN),
+            context,
+        )?;
         let mut left_out = vec![0.0; residuals.len()];
         if !model.chosen.candidates.is_empty() {
             let x = join(&[ones, model.chosen.values(covariates).as_ref()], None);
@@ -102,7 +105,7 @@ impl ScaleModel {
             logarithms = times(x.as_ref(), &model.coefficients);
 
             let misses = combine(&response, &logarithms, |response, log| response - log);
-            let own_parts = product(&misses, &ridge.own_pull(x.as_ref(), &weights, 0.5));
+            let own_parts = product(&misses, &ridge.leverage_odds(x.as_ref(), &weights, 0.5));
             left_out = combine(&logarithms, &own_parts, |log, own| log - own);
             let quantiles = Quantiles::new(&left_out, &sample.weights);
             model.bounds = (

@@ -3,16 +3,16 @@
 use faer::Mat;
 
 use super::blend::Blend;
-use super::candidates::Menu;
+use super::candidates::Dictionary;
 use super::choice::Choice;
 use super::losses::choose_loss;
 use super::problem::Problem;
 use super::ridge::Ridge;
-use super::sample::Sample;
+use super::sample::Training;
 use super::scale::ScaleModel;
-use super::statistics::{combine, map, mean, median, product, quotient, spread};
+use super::statistics::{median, spread};
 use super::stepwise::Selection;
-use crate::linalg::{add_scaled, residuals};
+use crate::linalg::{add_scaled, combine, map, mean, product, quotient, residuals};
 use crate::loss::HUBER_THRESHOLD;
 use crate::{Context, Control, Result};
 
@@ -22,7 +22,7 @@ const MARGIN: f64 = 2.0;
 /// With room for fewer terms than this, nothing is chosen.
 const LEAST_ROOM: usize = 2;
 
-pub fn choose(problem: &Problem, sample: &Sample, control: &Control) -> Result<Choice> {
+pub fn choose(problem: &Problem, sample: &Training, control: &Control) -> Result<Choice> {
     let thinned = sample.thinned();
     let search = Search::start(problem, thinned.as_ref().unwrap_or(sample), control.context)?;
     let mut choice = search.run()?;
@@ -38,9 +38,9 @@ pub fn choose(problem: &Problem, sample: &Sample, control: &Control) -> Result<C
 
 struct Search<'a> {
     problem: &'a Problem<'a>,
-    sample: &'a Sample,
+    sample: &'a Training,
     context: &'a Context,
-    menu: Menu<'a>,
+    dictionary: Dictionary<'a>,
     choice: Choice,
     design: Mat<f64>,
     /// The left-out residuals of the current fit, divided by their scales.
@@ -48,13 +48,13 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn start(problem: &'a Problem, sample: &'a Sample, context: &'a Context) -> Result<Self> {
+    fn start(problem: &'a Problem, sample: &'a Training, context: &'a Context) -> Result<Self> {
         let errors = residuals(sample.x.as_ref(), &sample.outcome, &problem.start);
         let mut search = Self {
             problem,
             sample,
             context,
-            menu: Menu {
+            dictionary: Dictionary {
                 curvable: &problem.curvable,
                 index: Vec::new(),
                 notable: Vec::new(),
@@ -78,7 +78,7 @@ impl<'a> Search<'a> {
                 break;
             }
             if round < 2 {
-                self.menu.index =
+                self.dictionary.index =
                     self.choice
                         .baseline_direction(self.problem, self.sample, self.context)?;
             }
@@ -89,7 +89,7 @@ impl<'a> Search<'a> {
             self.choose_baseline()?;
             self.refit()?;
             let errors = self.choose_scale()?;
-            self.menu.notable = self.choice.covariates_in_use();
+            self.dictionary.notable = self.choice.covariates_in_use();
             let settled = self.choice.baseline.has_terms_of(&before.0)
                 && self.choice.scale.chosen.has_terms_of(&before.1);
             if let Some(errors) = errors {
@@ -170,7 +170,9 @@ impl<'a> Search<'a> {
             weights: &weights,
             most_terms: sample.most_terms(),
         };
-        let offer = self.menu.candidates(&choice.baseline.candidates, MARGIN);
+        let offer = self
+            .dictionary
+            .candidates(&choice.baseline.candidates, MARGIN);
         choice.baseline = selection.choose(&offer, self.context)?;
         self.design = choice.design(sample.x.as_ref(), sample.covariates.as_ref());
         let design = self.design.as_ref();
@@ -193,7 +195,7 @@ impl<'a> Search<'a> {
         (self.choice.scale, self.choice.scales) =
             self.choice
                 .scale
-                .improve(self.sample, &residuals, &self.menu, self.context)?;
+                .improve(self.sample, &residuals, &self.dictionary, self.context)?;
         Ok(Some(quotient(&residuals, &self.choice.scales)))
     }
 }

@@ -1,28 +1,7 @@
-//! Weighted summaries and elementwise arithmetic.
+//! Weighted quantiles that are continuous in the weights.
 
-use crate::linalg::dot;
+use crate::linalg::map;
 use crate::order::MAD_CONSTANT;
-
-pub fn mean(values: &[f64], weights: &[f64]) -> f64 {
-    dot(values, weights) / weights.iter().sum::<f64>()
-}
-
-pub fn map(values: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
-    values.iter().map(|&value| operation(value)).collect()
-}
-
-pub fn combine(left: &[f64], right: &[f64], operation: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-    let pairs = left.iter().zip(right);
-    pairs.map(|(&a, &b)| operation(a, b)).collect()
-}
-
-pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
-    combine(left, right, |a, b| a * b)
-}
-
-pub fn quotient(left: &[f64], right: &[f64]) -> Vec<f64> {
-    combine(left, right, |a, b| a / b)
-}
 
 /// Quantiles that interpolate between the midpoints of the rows' weights. Unlike
 /// order statistics they are continuous in the weights, so that rounding error

@@ -8,10 +8,9 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::candidates::Candidate;
-use super::ridge::{join, transposed_times, Ridge};
-use super::statistics::{combine, map, product};
+use super::ridge::Ridge;
 use super::terms::{evaluate, Term};
-use crate::linalg::{add_scaled, column, dot};
+use crate::linalg::{add_scaled, column, combine, dot, join, map, product, transposed_times};
 use crate::{Context, Result};
 
 /// A candidate is aliased once less than this share of its square is left.

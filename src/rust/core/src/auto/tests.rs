@@ -4,15 +4,16 @@ use faer::linalg::solvers::SolveLstsq;
 use faer::{ColRef, Mat, MatRef};
 use rand_distr::{Cauchy, Distribution, Exp1, StandardNormal};
 
-use super::candidates::{Candidate, Menu};
+use super::candidates::{Candidate, Dictionary};
 use super::losses::choose_loss;
 use super::newton::Objective;
-use super::ridge::{join, times, transposed_times};
-use super::statistics::{combine, map, mean, product, quotient};
 use super::stepwise::Selection;
 use super::{evaluate, fit, Blend};
-use crate::linalg::{dot, gather_rows, max_magnitude, residuals};
-use crate::propensity::Propensity;
+use crate::linalg::{
+    combine, dot, gather_rows, join, map, max_magnitude, mean, product, quotient, residuals, times,
+    transposed_times,
+};
+use crate::nuisance::Propensity;
 use crate::random::stream;
 use crate::solver::Status;
 use crate::{Context, Control, Error, Trial};
@@ -44,12 +45,12 @@ fn no_single_change_improves_a_stepwise_model() {
         let (x, noise) = (design(150, 3, seed), draw(150, StandardNormal, 100 + seed));
         let surface = |i: usize| (2.0 * x[(i, 1)]).sin() * 2.0 + x[(i, 2)] * x[(i, 3)] + noise[i];
         let (y, covariates): (Vec<f64>, _) = ((0..150).map(surface).collect(), x.subcols(1, 3));
-        let menu = Menu {
+        let dictionary = Dictionary {
             curvable: &[true; 3],
             index: Vec::new(),
             notable: Vec::new(),
         };
-        let offer = menu.candidates(&[], 2.0);
+        let offer = dictionary.candidates(&[], 2.0);
         let selection = Selection {
             forced: x.as_ref(),
             covariates,

@@ -58,7 +58,7 @@ pub struct Whitened {
 impl Whitened {
     pub fn new(design: &Design, context: &Context) -> Result<Self> {
         let (count, width) = (design.rows(), design.width());
-        Error::require(count > 0, "No row has a positive weight.")?;
+        Error::NoWeight.unless(count > 0)?;
         let outcome = design.outcome();
         if !faer::ColRef::from_slice(&outcome).is_all_finite() {
             return Err(Error::NotFinite);

@@ -3,7 +3,7 @@
 use rand::seq::SliceRandom;
 use rand::Rng;
 
-use crate::propensity::{Propensity, Scores};
+use crate::nuisance::{Propensities, Propensity};
 use crate::random::Stream;
 use crate::resample::Units;
 use crate::{Error, Result, Trial};
@@ -40,27 +40,27 @@ pub(super) struct Assignment<'a> {
     pub scheme: Scheme,
     units: &'a Units,
     observed: &'a [u8],
-    scores: &'a Scores,
+    propensities: &'a Propensities,
 }
 
 impl<'a> Assignment<'a> {
     /// Takes treatment to be assigned by cluster if no cluster has two arms.
-    pub fn infer(trial: &Trial<'a>, scores: &'a Scores, units: &'a Units) -> Result<Self> {
+    pub fn infer(
+        trial: &Trial<'a>,
+        propensities: &'a Propensities,
+        units: &'a Units,
+    ) -> Result<Self> {
         let in_every_unit = |alike: &dyn Fn(usize, usize) -> bool| {
             groups(units).all(|rows| rows.iter().all(|&row| alike(row, rows[0])))
         };
         let clustered = units.count() < trial.rows();
         let one_arm = in_every_unit(&|a, b| trial.arm[a] == trial.arm[b]);
         let one_propensity = in_every_unit(&|a, b| {
-            (1..trial.arms)
-                .all(|arm| (scores.probability(a, arm) - scores.probability(b, arm)).abs() < 1e-9)
+            (1..trial.arms).all(|arm| {
+                (propensities.probability(a, arm) - propensities.probability(b, arm)).abs() < 1e-9
+            })
         });
-        Error::require(
-            one_propensity || !one_arm,
-            "Treatment was assigned by cluster, but the propensity differs inside a cluster, so \
-             treatment cannot be redrawn. Give a `propensity` that depends on the cluster's \
-             characteristics only.",
-        )?;
+        Error::PropensityVariesInCluster.unless(one_propensity || !one_arm)?;
         let shares = matches!(trial.propensity, Propensity::Shares);
         let scheme = match (clustered, one_arm) {
             (false, _) if shares => Scheme::ShuffledPatients,
@@ -73,7 +73,7 @@ impl<'a> Assignment<'a> {
             scheme,
             units,
             observed: trial.arm,
-            scores,
+            propensities,
         })
     }
 
@@ -115,8 +115,8 @@ impl<'a> Assignment<'a> {
 
     fn draw(&self, row: usize, random: &mut Stream) -> u8 {
         let mut left: f64 = random.random();
-        let reached = (1..=self.scores.values.ncols()).find(|&arm| {
-            left -= self.scores.probability(row, arm);
+        let reached = (1..=self.propensities.values.ncols()).find(|&arm| {
+            left -= self.propensities.probability(row, arm);
             left < 0.0
         });
         reached.unwrap_or(0) as u8

@@ -19,8 +19,8 @@ use crate::{Control, Error, Result, Trial};
 
 /// Keeps the redraws apart from data simulated under the same seed.
 const REDRAW_LABEL: u64 = 0x6b6369;
-const DECOY_LABEL: u64 = REDRAW_LABEL + 1;
-const MOST_DECOYS: usize = 8;
+const SHAM_LABEL: u64 = REDRAW_LABEL + 1;
+const MOST_SHAMS: usize = 8;
 const MOST_IN_BATCH: usize = 8;
 /// Rows times redraws in one batch, and in all that run at once: they bound the memory.
 const BATCH_ROWS: usize = 400_000;
@@ -52,13 +52,10 @@ pub fn calibrated(
     redraws: Redraws,
     control: &Control,
 ) -> Result<Calibration> {
-    Error::require(
-        covariates.nrows() == trial.rows(),
-        "The covariates do not match the rows of the data.",
-    )?;
+    Error::require(covariates.nrows() == trial.rows(), "covariates")?;
     let context = control.context;
     let reference = Reference::fit(trial, control)?;
-    let assignment = Assignment::infer(trial, &reference.scores, units)?;
+    let assignment = Assignment::infer(trial, &reference.propensities, units)?;
     let statistic = Statistic::new(covariates, assignment.whole_clusters(), form, context)?;
     let redraw = |label: u64, index: usize| {
         assignment.redraw(&mut stream(derive_seed(redraws.seed, label), index as u64))
@@ -79,18 +76,18 @@ pub fn calibrated(
     };
 
     let observed = statistic.evaluate(&[reference.observed()], context)?[0];
-    // A decoy disturbs the statistic in proportion to the coefficients per unit.
-    let decoys = (300 * trial.width())
+    // A sham disturbs the statistic in proportion to the coefficients per unit.
+    let shams = (300 * trial.width())
         .div_ceil(units.count())
-        .min(MOST_DECOYS);
+        .min(MOST_SHAMS);
     let mut matched = Vec::new();
-    for index in 0..decoys {
-        match reference.observed_after(&redraw(DECOY_LABEL, index), control) {
+    for index in 0..shams {
+        match reference.observed_after(&redraw(SHAM_LABEL, index), control) {
             Ok(draw) => matched.extend(statistic.evaluate(&[draw], context)?),
             Err(_) => matched.push(observed),
         }
     }
-    let mut tally = Tally::new(matched.iter().sum::<f64>() / decoys as f64, redraws.most);
+    let mut tally = Tally::new(matched.iter().sum::<f64>() / shams as f64, redraws.most);
     let batch = (BATCH_ROWS / trial.rows()).clamp(1, MOST_IN_BATCH);
     let most_at_once = (ROUND_ROWS / (batch * trial.rows())).max(2);
     let mut done = 0;
@@ -104,11 +101,7 @@ pub fn calibrated(
         }
         done = start(batches);
     }
-    Error::require(
-        tally.used > tally.failed,
-        "Most redraws of treatment could not be refitted: an arm has too few patients or \
-         clusters. Merge or leave out the small arms.",
-    )?;
+    Error::RedrawsFailed.unless(tally.used > tally.failed)?;
     Ok(Calibration {
         statistic: observed,
         p_value: tally.p_value(),

@@ -57,7 +57,7 @@ pub fn classical(test: &Classical, context: &Context) -> Result<Verdict> {
     let rows = test.x.data.nrows();
     Error::require(
         rows > 1 && test.y.data.nrows() == rows && test.z.data.nrows() == rows,
-        "`x`, `y` and `z` need the same number of rows, and at least two.",
+        "x",
     )?;
     match test.form {
         Form::Exact => exact::run(test, context),

@@ -9,7 +9,7 @@ use faer::{concat, Mat};
 
 use super::classical::{Classical, Verdict};
 use super::kernel::{centre_columns, multiply_entries, scale_rows, squared_row_norms, Kernel};
-use super::null::{Sample, Weights};
+use super::null::{Subsample, Weights};
 use super::ridge::{cross_product, LowRankRidge, Ridge};
 use crate::linalg::{gather_rows, row_blocks};
 use crate::{Context, Result};
@@ -83,7 +83,7 @@ fn weights_of(factors: &[&Mat<f64>], test: &Classical, context: &Context) -> Res
             .zip(norms)
             .for_each(|(entry, norm)| *entry *= norm);
     }
-    let sample = Sample::new(&diagonal);
+    let sample = Subsample::new(&diagonal);
     let mut block = Mat::<f64>::ones(sample.rows.len(), sample.rows.len());
     for factor in factors {
         context.check()?;

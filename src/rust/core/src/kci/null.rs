@@ -37,7 +37,7 @@ impl Weights {
         let leading = match null {
             Null::Gamma => Vec::new(),
             Null::Spectral { .. } => {
-                let sample = Sample::new(&diagonal);
+                let sample = Subsample::new(&diagonal);
                 let rows = &sample.rows;
                 let block = Mat::from_fn(rows.len(), rows.len(), |i, j| matrix[(rows[i], rows[j])]);
                 eigenvalues(&sample.inflate(block))?
@@ -50,7 +50,7 @@ impl Weights {
         })
     }
 
-    /// From a matrix's trace and an [inflated](Sample::inflate) block of it.
+    /// From a matrix's trace and an [inflated](Subsample::inflate) block of it.
     pub fn of_sample(trace: f64, block: Mat<f64>, null: Null) -> Result<Self> {
         Ok(Self {
             sum: trace,
@@ -99,10 +99,7 @@ impl Null {
         context: &Context,
     ) -> Result<Verdict> {
         let (mean, variance) = (weights.sum, 2.0 * weights.sum_of_squares);
-        Error::require(
-            mean > 0.0 && variance > 0.0 && statistic.is_finite(),
-            "The kernels leave no variation to test. Try another `width`, or a larger `ridge`.",
-        )?;
+        Error::NoVariation.unless(mean > 0.0 && variance > 0.0 && statistic.is_finite())?;
         let p_value = match self {
             Self::Gamma => Gamma::new(mean * mean / variance, mean / variance)
                 .map_err(|_| Error::NotFinite)?
@@ -138,12 +135,12 @@ fn spectral_tail(
 ///
 /// They are drawn in proportion to the diagonal, which bounds the other entries,
 /// so the few rows of a rare category are not missed.
-pub(super) struct Sample {
+pub(super) struct Subsample {
     pub rows: Vec<usize>,
     chances: Vec<f64>,
 }
 
-impl Sample {
+impl Subsample {
     pub fn new(diagonal: &[f64]) -> Self {
         let rate = SAMPLE_SIZE as f64 / diagonal.iter().sum::<f64>();
         let chance = |row: usize| match diagonal.len() <= SAMPLE_SIZE {

@@ -8,8 +8,8 @@
 use super::statistic::Draw;
 use crate::linalg::{add_scaled, multiply};
 use crate::loss::{Huber, Pinball};
+use crate::nuisance::Propensities;
 use crate::order::{quantile_in_place, typical_magnitude};
-use crate::propensity::Scores;
 use crate::{Control, Error, Method, Model, Result, Trial};
 
 /// The scale of the residuals' features, in units of [`residual_spread`].
@@ -17,7 +17,7 @@ const FEATURE_SCALE: f64 = 3.0;
 
 pub(super) struct Reference<'a> {
     trial: Trial<'a>,
-    pub scores: Scores,
+    pub propensities: Propensities,
     /// Each patient's fitted contrast, arm by arm.
     contrasts: Vec<Vec<f64>>,
     residuals: Vec<f64>,
@@ -49,45 +49,58 @@ impl<'a> Reference<'a> {
             trial: *trial,
             contrasts: by_arm.map(contrast_of).collect(),
             centre: quantile_in_place(&mut residuals.clone(), 0.5).unwrap_or(0.0),
-            scores: model.scores,
+            propensities: model.propensities,
             residuals,
             spread,
         })
     }
 
     pub fn observed(&self) -> Draw {
-        Draw::new(&self.trial, &self.scores, self.standardise(&self.residuals))
+        Draw::new(
+            &self.trial,
+            &self.propensities,
+            self.standardise(&self.residuals),
+        )
     }
 
     /// Refits the propensity and the rule, as if the patients had received `arm`
     /// and their outcomes had moved by the fitted contrasts.
     pub fn refit(&self, arm: &[u8], control: &Control) -> Result<Draw> {
         let trial = Trial { arm, ..self.trial };
-        let scores = Scores::estimate(&trial, &self.scores.coefficients, control)?;
+        let propensities =
+            Propensities::estimate(&trial, &self.propensities.coefficients, control)?;
         // Whatever the new design reproduces exactly is left out of the outcome.
         // That leaves the residuals, and the effect of the change in propensity.
         let mut outcome = self.residuals.clone();
         for (index, contrast) in self.contrasts.iter().enumerate() {
-            let mut change = self.scores.centred_treatment(arm, index + 1);
-            add_scaled(&mut change, -1.0, &scores.centred_treatment(arm, index + 1));
+            let mut change = self.propensities.centred_treatment(arm, index + 1);
+            add_scaled(
+                &mut change,
+                -1.0,
+                &propensities.centred_treatment(arm, index + 1),
+            );
             for ((outcome, change), contrast) in outcome.iter_mut().zip(change).zip(contrast) {
                 *outcome += change * contrast;
             }
         }
-        let residuals = self.residuals_of(&outcome, arm, &scores, control)?;
-        Ok(Draw::new(&trial, &scores, self.standardise(&residuals)))
+        let residuals = self.residuals_of(&outcome, arm, &propensities, control)?;
+        Ok(Draw::new(
+            &trial,
+            &propensities,
+            self.standardise(&residuals),
+        ))
     }
 
-    /// The observed treatment, with residuals that were first fitted to a `decoy`.
+    /// The observed treatment, with residuals that were first fitted to a `sham`.
     ///
     /// A redraw's residuals have been through two fits, to the observed arms and
     /// then to its own. This gives the observed arms the same history.
-    pub fn observed_after(&self, decoy: &[u8], control: &Control) -> Result<Draw> {
-        let once = self.residuals_of(&self.residuals, decoy, &self.scores, control)?;
-        let twice = self.residuals_of(&once, self.trial.arm, &self.scores, control)?;
+    pub fn observed_after(&self, sham: &[u8], control: &Control) -> Result<Draw> {
+        let once = self.residuals_of(&self.residuals, sham, &self.propensities, control)?;
+        let twice = self.residuals_of(&once, self.trial.arm, &self.propensities, control)?;
         Ok(Draw::new(
             &self.trial,
-            &self.scores,
+            &self.propensities,
             self.standardise(&twice),
         ))
     }
@@ -96,7 +109,7 @@ impl<'a> Reference<'a> {
         &self,
         outcome: &[f64],
         arm: &[u8],
-        scores: &Scores,
+        propensities: &Propensities,
         control: &Control,
     ) -> Result<Vec<f64>> {
         let trial = Trial {
@@ -104,7 +117,8 @@ impl<'a> Reference<'a> {
             arm,
             ..self.trial
         };
-        let model = Model::with_scores(&trial, scores.clone(), Method::Robust, control)?;
+        let model =
+            Model::with_propensities(&trial, propensities.clone(), Method::Robust, control)?;
         let fit = model.fit(&loss(self.spread), Some(&vec![0.0; trial.width()]), control)?;
         fit.report.status.check()?;
         Ok(model.residuals(&fit))
@@ -131,8 +145,5 @@ fn residual_spread(residuals: &[f64], outcome_size: Option<f64>) -> Result<f64> 
     let floor = outcome_size.map_or(f64::INFINITY, |size| 1e-10 * size);
     let sizes = residuals.iter().map(|residual| residual.abs());
     let mut sizes: Vec<f64> = sizes.filter(|&size| size > floor).collect();
-    quantile_in_place(&mut sizes, 0.5).ok_or_else(|| {
-        let message = "The model fits every outcome exactly, so there are no errors to test.";
-        Error::Invalid(message.to_owned())
-    })
+    quantile_in_place(&mut sizes, 0.5).ok_or(Error::ExactFit)
 }

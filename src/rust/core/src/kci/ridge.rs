@@ -136,9 +136,8 @@ fn cholesky(mut matrix: Mat<f64>, ridge: f64, context: &Context) -> Result<Mat<f
         context.check()?;
         let width = rest.ncols().min(CHOLESKY_PANEL);
         let (mut corner, _, mut below, mut trailing) = rest.split_at_mut(width, width);
-        cholesky_in_place(corner.rb_mut(), default(), Par::Seq, stack, default()).map_err(
-            |_| Error::Invalid("`ridge` is too small to compute with. Raise it.".to_owned()),
-        )?;
+        cholesky_in_place(corner.rb_mut(), default(), Par::Seq, stack, default())
+            .map_err(|_| Error::RidgeTooSmall)?;
         solve_lower_triangular_in_place(corner.as_ref(), below.rb_mut().transpose_mut(), Par::Seq);
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
         let (left, right) = (below.as_ref(), below.as_ref().transpose());

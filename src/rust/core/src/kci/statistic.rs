@@ -16,7 +16,7 @@ use super::panels::triangular_product;
 use super::ridge::{cross_product, ExactRidge, LowRankRidge, Ridge};
 use super::Form;
 use crate::linalg::{gather_rows, sum_pairs};
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::resample::Units;
 use crate::{Context, Result, Trial};
 
@@ -33,14 +33,14 @@ pub(super) struct Draw {
 }
 
 impl Draw {
-    pub fn new(trial: &Trial, scores: &Scores, residuals: Vec<f64>) -> Self {
+    pub fn new(trial: &Trial, propensities: &Propensities, residuals: Vec<f64>) -> Self {
         let rows = trial.rows();
         let mean_weight = (0..rows).map(|row| trial.weight(row)).sum::<f64>() / rows as f64;
         // The centred indicators sum to zero, so those before an arm are minus the rest.
         let mut later = vec![0.0; rows];
         let mut treatment = Vec::new();
         for arm in (1..trial.arms).rev() {
-            let mut own = scores.centred_treatment(trial.arm, arm);
+            let mut own = propensities.centred_treatment(trial.arm, arm);
             let length = mean_weight * ((arm * (arm + 1)) as f64).sqrt();
             for (row, (own, later)) in own.iter_mut().zip(&mut later).enumerate() {
                 *later += *own;

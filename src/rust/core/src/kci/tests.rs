@@ -7,10 +7,10 @@ use rand_distr::StandardNormal;
 
 use super::assignment::Assignment;
 use super::kernel::Kernel;
-use super::null::{Sample, Weights};
+use super::null::{Subsample, Weights};
 use super::ridge::{ExactRidge, LowRankRidge, Ridge};
 use super::Null;
-use crate::propensity::{Propensity, Scores};
+use crate::nuisance::{Propensities, Propensity};
 use crate::random::stream;
 use crate::resample::Units;
 use crate::{Context, Control, Error, Result, Trial};
@@ -62,7 +62,7 @@ fn a_sample_finds_the_sum_of_squares_even_in_a_few_rare_rows() {
         let mut factor = normals(50_000, 3, 5);
         (0..10).for_each(|row| factor[(row * 4321, 0)] *= rare);
         let diagonal: Vec<f64> = factor.row_iter().map(|row| row.squared_norm_l2()).collect();
-        let sample = Sample::new(&diagonal);
+        let sample = Subsample::new(&diagonal);
         let rows = crate::linalg::gather_rows(factor.as_ref(), &sample.rows);
         let estimate = sample.inflate(&rows * rows.transpose()).squared_norm_l2();
         let truth = (factor.transpose() * &factor).squared_norm_l2();
@@ -96,9 +96,9 @@ fn whole_clusters_are_redrawn_at_their_propensities() -> Result<()> {
         propensity: Propensity::Known(chances.as_ref()),
         weights: None,
     };
-    let scores = Scores::estimate(&trial, &[], &Control::new(&Context::new(1)))?;
+    let propensities = Propensities::estimate(&trial, &[], &Control::new(&Context::new(1)))?;
     let units = Units::new(6, None, Some(&[7, 8, 9, 7, 8, 9]))?;
-    let assignment = Assignment::infer(&trial, &scores, &units)?;
+    let assignment = Assignment::infer(&trial, &propensities, &units)?;
     let mut shares = [0.0_f64; 3];
     for index in 0..20_000 {
         let arm = assignment.redraw(&mut stream(1, index));

@@ -4,7 +4,7 @@ use faer::MatRef;
 
 use crate::design::Design;
 use crate::linalg::{column, dot};
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::random::jitter;
 use crate::Trial;
 
@@ -23,7 +23,7 @@ pub enum Spread {
 /// standard deviation, times that of the centred treatment in a contrast.
 pub fn lay_out<'a>(
     trial: &Trial<'a>,
-    scores: &Scores,
+    propensities: &Propensities,
     penalise_baseline: bool,
 ) -> (Design<'a>, Vec<Spread>) {
     let mut design = Design::new(trial.outcome, trial.weights);
@@ -34,7 +34,7 @@ pub fn lay_out<'a>(
     };
     let covariates = block_spreads(trial, trial.contrast);
     for arm in 1..trial.arms {
-        let treatment = scores.centred_treatment(trial.arm, arm);
+        let treatment = propensities.centred_treatment(trial.arm, arm);
         let size = mean(trial, &treatment, |value| value * value).sqrt();
         spreads.extend(covariates.iter().map(|&spread| match spread {
             Spread::Of(spread) => Spread::Of(size * spread),

@@ -24,7 +24,7 @@ mod tune;
 use faer::Mat;
 
 use crate::loss::Loss;
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::resample::{check_estimable, Draws, Plan};
 use crate::solver::Report;
 use crate::{Control, Error, Result, Trial};
@@ -47,7 +47,7 @@ pub struct Options<'a> {
 
 /// A path, and the fit at its chosen lambda.
 pub struct Selection {
-    pub scores: Scores,
+    pub propensities: Propensities,
     /// Each coefficient's penalty at a lambda of one; NaN where aliased.
     pub factors: Vec<f64>,
     pub lambdas: Vec<f64>,
@@ -72,7 +72,7 @@ pub fn select(
     let valid = |lambda: &f64| *lambda >= 0.0 && lambda.is_finite();
     Error::require(
         options.lambdas.iter().all(valid) && options.lambdas.is_sorted_by(|a, b| a > b),
-        "`lambda` must be falling, and not negative.",
+        "lambda",
     )?;
     let lasso = Lasso::new(trial, loss, options, tune::effective_size(trial), control)?;
     let (steps, criterion, chosen) = search(trial, loss, &lasso, options, SPARE_COLUMNS, control)?;
@@ -94,7 +94,7 @@ pub fn select(
         residuals: lasso.problem.all_residuals(&steps[chosen].point),
         objective: total * steps[chosen].mean_loss,
         report: steps[chosen].report,
-        scores: lasso.scores,
+        propensities: lasso.propensities,
     })
 }
 

@@ -3,7 +3,7 @@
 //!
 //! While no coefficient changes sign the penalty is linear, so Newton's method
 //! applies to the active columns. A step stops where a coefficient reaches zero,
-//! and that column leaves. A column enters once its pull exceeds its penalty.
+//! and that column leaves. A column enters once its correlation exceeds its penalty.
 
 use super::hessian::Hessian;
 use super::problem::Problem;
@@ -19,8 +19,8 @@ pub struct Newton<'a> {
     threshold: f64,
     point: Vec<f64>,
     residuals: Vec<f64>,
-    pulls: Vec<f64>,
-    /// The root mean square of the scores, against which pulls are measured.
+    correlations: Vec<f64>,
+    /// The root mean square of the scores, against which correlations are measured.
     unit: f64,
     hessian: Hessian,
 }
@@ -36,7 +36,8 @@ impl Solver for Newton<'_> {
             let (mut columns, idle): (Vec<usize>, Vec<usize>) = (0..self.point.len())
                 .partition(|&index| self.point[index] != 0.0 || penalties[index] == 0.0);
             let settled = (columns.iter()).all(|&j| self.surplus(j, penalties).abs() <= tolerance);
-            let eager = |&index: &usize| self.pulls[index].abs() > penalties[index] + tolerance;
+            let eager =
+                |&index: &usize| self.correlations[index].abs() > penalties[index] + tolerance;
             let eager: Vec<usize> = idle.into_iter().filter(eager).collect();
             if settled && eager.is_empty() {
                 return Ok(Report::new(Status::Converged, iteration));
@@ -44,7 +45,7 @@ impl Solver for Newton<'_> {
             // A column that has just left would otherwise come straight back.
             if settled || !blocked {
                 let most = 10 + columns.len() / 8;
-                columns.extend(strongest(eager, &self.pulls, penalties, most));
+                columns.extend(strongest(eager, &self.correlations, penalties, most));
                 columns.sort_unstable();
             }
             blocked = self.step(columns, penalties, control.context)?;
@@ -56,8 +57,8 @@ impl Solver for Newton<'_> {
         &self.point
     }
 
-    fn pulls(&self) -> &[f64] {
-        &self.pulls
+    fn correlations(&self) -> &[f64] {
+        &self.correlations
     }
 }
 
@@ -69,7 +70,7 @@ impl<'a> Newton<'a> {
             threshold,
             point: vec![0.0; problem.width()],
             residuals: Vec::new(),
-            pulls: Vec::new(),
+            correlations: Vec::new(),
             unit: 0.0,
             hessian: Hessian::new(problem, Vec::new()),
         };
@@ -82,20 +83,20 @@ impl<'a> Newton<'a> {
         let score = |&residual: &f64| self.loss.score(residual, self.threshold);
         let scores: Vec<f64> = self.residuals.iter().map(score).collect();
         self.unit = self.problem.mean(|row| scores[row].powi(2)).sqrt();
-        self.pulls = self.problem.pulls(&scores);
+        self.correlations = self.problem.correlations(&scores);
     }
 
     /// The sign that a coefficient has, or with which it would enter.
     fn sign(&self, index: usize) -> f64 {
         match self.point[index] == 0.0 {
-            true => self.pulls[index].signum(),
+            true => self.correlations[index].signum(),
             false => self.point[index].signum(),
         }
     }
 
-    /// The part of a column's pull that its penalty does not balance.
+    /// The part of a column's correlation that its penalty does not balance.
     fn surplus(&self, index: usize, penalties: &[f64]) -> f64 {
-        self.pulls[index] - penalties[index] * self.sign(index)
+        self.correlations[index] - penalties[index] * self.sign(index)
     }
 
     /// Takes a step in `columns`, and says whether a zero cut it short.

@@ -5,7 +5,7 @@ use super::problem::Problem;
 use super::solver::{self, Solver};
 use super::Options;
 use crate::loss::{Loss, Pinball};
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::solver::{Report, Status};
 use crate::{Control, Result, Trial};
 
@@ -16,7 +16,7 @@ const MEDIAN: Pinball = Pinball { tau: 0.5 };
 
 /// A trial with everything estimated that the lambdas share.
 pub struct Lasso<'a> {
-    pub scores: Scores,
+    pub propensities: Propensities,
     pub problem: Problem<'a>,
     pub pilot: Pilot,
     pub loss: &'a dyn Loss,
@@ -45,8 +45,13 @@ impl<'a> Lasso<'a> {
         size: f64,
         control: &Control,
     ) -> Result<Self> {
-        let scores = Scores::estimate(trial, &[], control)?;
-        let problem = Problem::new(trial, &scores, options.penalise_baseline, control.context)?;
+        let propensities = Propensities::estimate(trial, &[], control)?;
+        let problem = Problem::new(
+            trial,
+            &propensities,
+            options.penalise_baseline,
+            control.context,
+        )?;
         let complete = options.lambdas.contains(&0.0);
         let mut pilot = Pilot::new(&problem, loss, size, complete, control)?;
         if pilot.report.status == Status::ScaleCollapsed {
@@ -62,7 +67,7 @@ impl<'a> Lasso<'a> {
         }
         factors[..problem.free].fill(0.0);
         Ok(Self {
-            scores,
+            propensities,
             problem,
             pilot,
             loss,
@@ -113,7 +118,7 @@ impl<'a> Lasso<'a> {
     /// keeps a very strong term from hiding the weaker ones.
     fn grid(&self, empty: &dyn Solver) -> Vec<f64> {
         let entries = (self.problem.free..self.problem.width())
-            .map(|index| empty.pulls()[index].abs() / self.factors[index]);
+            .map(|index| empty.correlations()[index].abs() / self.factors[index]);
         let first = (1.0 + 1e-6) * entries.fold(0.0, f64::max);
         if first == 0.0 {
             // No column can enter, so any lambda gives the same fit.

@@ -144,10 +144,10 @@ impl Pilot {
     /// An estimate of each coefficient: the pilot's own, or for a column outside
     /// it one Newton step from zero.
     pub fn estimates(&self, problem: &Problem) -> Vec<f64> {
-        let mut estimates = problem.pulls(&self.scores);
+        let mut estimates = problem.correlations(&self.scores);
         estimates
             .iter_mut()
-            .for_each(|pull| *pull /= self.curvature);
+            .for_each(|correlation| *correlation /= self.curvature);
         for &index in &self.columns {
             estimates[index] = self.point[index];
         }

@@ -9,7 +9,7 @@ use faer::{Mat, MatRef};
 use super::columns::{self, Spread};
 use crate::design::{Design, Whitened};
 use crate::linalg::{add_scaled, column, multiply_transposed, residuals};
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::{Context, Error, Result, Trial};
 
 pub struct Problem<'a> {
@@ -37,7 +37,7 @@ struct Penalised {
 impl<'a> Problem<'a> {
     pub fn new(
         trial: &Trial<'a>,
-        scores: &Scores,
+        scores: &Propensities,
         penalise_baseline: bool,
         context: &Context,
     ) -> Result<Self> {
@@ -131,7 +131,7 @@ impl<'a> Problem<'a> {
 
     /// The weighted mean of each column times `scores`: how fast the mean loss
     /// falls as that column's coefficient rises.
-    pub fn pulls(&self, scores: &[f64]) -> Vec<f64> {
+    pub fn correlations(&self, scores: &[f64]) -> Vec<f64> {
         let share = 1.0 / self.rows() as f64;
         multiply_transposed(self.x.as_ref(), |rows, weighted| {
             for (out, row) in weighted.iter_mut().zip(rows) {

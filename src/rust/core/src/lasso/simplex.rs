@@ -2,8 +2,8 @@
 //!
 //! A penalty is one more kink, at `b_j = 0`, so a coefficient is exactly zero
 //! when the vertex interpolates that kink. The program holds only a working set
-//! of columns. The dual values of its optimum give the pull on every other
-//! column, and those whose pull exceeds their penalty join (column generation).
+//! of columns. The dual values of its optimum give the correlation on every other
+//! column, and those whose correlation exceeds their penalty join (column generation).
 //!
 //! As in [`linear`](crate::solver::linear), a jitter breaks ties among outcomes
 //! and a tilt chooses among equally good fits.
@@ -20,7 +20,7 @@ use crate::solver::linear::{simplex, Ending, Kinks, Position, Program, Vertex};
 use crate::solver::{Report, Status};
 use crate::{Control, Result};
 
-/// A column joins the working set once its pull is this share of its penalty,
+/// A column joins the working set once its correlation is this share of its penalty,
 /// as it is then likely to be needed.
 const PROMISING: f64 = 0.9;
 
@@ -35,7 +35,7 @@ pub struct Simplex<'a> {
     active: Vec<usize>,
     interpolated: Vec<usize>,
     point: Vec<f64>,
-    pulls: Vec<f64>,
+    correlations: Vec<f64>,
 }
 
 impl Solver for Simplex<'_> {
@@ -46,7 +46,7 @@ impl Solver for Simplex<'_> {
         let mut joining = self.outside(&working, penalties, PROMISING);
         loop {
             let most = 20 + self.active.len() / 4;
-            for index in strongest(joining, &self.pulls, penalties, most) {
+            for index in strongest(joining, &self.correlations, penalties, most) {
                 working[index] = true;
             }
             let mut columns: Vec<usize> = (0..working.len()).filter(|&j| working[j]).collect();
@@ -69,8 +69,8 @@ impl Solver for Simplex<'_> {
         &self.point
     }
 
-    fn pulls(&self) -> &[f64] {
-        &self.pulls
+    fn correlations(&self) -> &[f64] {
+        &self.correlations
     }
 }
 
@@ -85,7 +85,7 @@ impl<'a> Simplex<'a> {
             active: Vec::new(),
             interpolated: Vec::new(),
             point: vec![0.0; problem.width()],
-            pulls: vec![0.0; problem.width()],
+            correlations: vec![0.0; problem.width()],
         };
         simplex.target = (0..problem.rows() * simplex.kinks.offsets.len())
             .map(|kink| simplex.outcome(kink) + size * jitter(kink))
@@ -102,10 +102,10 @@ impl<'a> Simplex<'a> {
         self.tilt * (1.0 + jitter(index))
     }
 
-    /// The columns outside the working set whose pull exceeds `share` of their
+    /// The columns outside the working set whose correlation exceeds `share` of their
     /// penalty.
     fn outside(&self, working: &[bool], penalties: &[f64], share: f64) -> Vec<usize> {
-        let eager = |&j: &usize| !working[j] && self.pulls[j].abs() > share * penalties[j];
+        let eager = |&j: &usize| !working[j] && self.correlations[j].abs() > share * penalties[j];
         (0..working.len()).filter(eager).collect()
     }
 
@@ -183,9 +183,9 @@ impl<'a> Simplex<'a> {
         for (&kink, dual) in interpolated.iter().zip(duals.iter()) {
             scores[kink % rows] += dual / problem.weights[kink % rows];
         }
-        self.pulls = problem.pulls(&scores);
-        for index in 0..self.pulls.len() {
-            self.pulls[index] -= self.tilt(index);
+        self.correlations = problem.correlations(&scores);
+        for index in 0..self.correlations.len() {
+            self.correlations[index] -= self.tilt(index);
         }
 
         self.active = active.into_iter().map(|at| columns[at]).collect();

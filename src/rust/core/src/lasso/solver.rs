@@ -16,8 +16,8 @@ pub trait Solver {
     /// The coefficients, with exact zeros.
     fn point(&self) -> &[f64];
 
-    /// The [`pulls`](Problem::pulls) that certify the point as optimal.
-    fn pulls(&self) -> &[f64];
+    /// The [`correlations`](Problem::correlations) that certify the point as optimal.
+    fn correlations(&self) -> &[f64];
 }
 
 /// The solver that suits a loss.
@@ -28,14 +28,14 @@ pub fn new<'a>(problem: &'a Problem, loss: &'a dyn Loss, threshold: f64) -> Box<
     }
 }
 
-/// Up to `most` of `candidates`, by how far their pulls exceed their penalties.
+/// Up to `most` of `candidates`, by how far their correlations exceed their penalties.
 pub fn strongest(
     mut candidates: Vec<usize>,
-    pulls: &[f64],
+    correlations: &[f64],
     penalties: &[f64],
     most: usize,
 ) -> Vec<usize> {
-    let ratio = |index: usize| pulls[index].abs() / penalties[index];
+    let ratio = |index: usize| correlations[index].abs() / penalties[index];
     candidates.sort_by(|&a, &b| ratio(b).total_cmp(&ratio(a)));
     candidates.truncate(most);
     candidates

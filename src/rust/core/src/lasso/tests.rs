@@ -5,7 +5,7 @@ use rand_distr::{Cauchy, StandardNormal};
 use super::path::Lasso;
 use super::Options;
 use crate::loss::{Epsilon, Huber, Loss, Pinball, Squared};
-use crate::propensity::Propensity;
+use crate::nuisance::Propensity;
 use crate::random::stream;
 use crate::{Context, Control, Trial};
 

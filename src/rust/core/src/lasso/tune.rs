@@ -61,7 +61,7 @@ pub fn cross_validate(
     control: &Control,
 ) -> Result<(Vec<f64>, usize)> {
     let folds = options.folds;
-    Error::require(folds.len() == trial.rows(), "Each row needs a fold.")?;
+    Error::require(folds.len() == trial.rows(), "folds")?;
     let count = folds.iter().max().map_or(0, |last| last + 1);
     let total: f64 = (0..trial.rows()).map(|row| trial.weight(row)).sum();
     let by_fold = control.context.map(0..count, |fold| {

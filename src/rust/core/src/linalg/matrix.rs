@@ -193,3 +193,30 @@ pub fn solve_cholesky(factor: &Mat<f64>, right: &[f64]) -> Vec<f64> {
     solve_upper_triangular_in_place(factor.transpose(), view, Par::Seq);
     solution
 }
+
+pub fn times(x: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
+    let mut result = vec![0.0; x.nrows()];
+    multiply(x, vector, &mut result);
+    result
+}
+
+pub fn transposed_times(x: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
+    multiply_transposed(x, |rows, block| block.copy_from_slice(&vector[rows]))
+}
+
+/// The columns of `blocks` side by side, with each row times its `factor`.
+pub fn join(blocks: &[MatRef<'_, f64>], factors: Option<&[f64]>) -> Mat<f64> {
+    let width = blocks.iter().map(MatRef::ncols).sum();
+    let mut joined = Mat::zeros(blocks[0].nrows(), width);
+    let sources = blocks
+        .iter()
+        .flat_map(|&block| (0..block.ncols()).map(move |index| column(block, index)));
+    for (index, source) in sources.enumerate() {
+        let target = joined.col_as_slice_mut(index);
+        target.copy_from_slice(source);
+        for (value, factor) in target.iter_mut().zip(factors.unwrap_or_default()) {
+            *value *= factor;
+        }
+    }
+    joined
+}

@@ -57,3 +57,24 @@ pub fn max_magnitude(values: &[f64]) -> f64 {
         .iter()
         .fold(0.0, |largest, value| value.abs().max(largest))
 }
+
+pub fn mean(values: &[f64], weights: &[f64]) -> f64 {
+    dot(values, weights) / weights.iter().sum::<f64>()
+}
+
+pub fn map(values: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
+    values.iter().map(|&value| operation(value)).collect()
+}
+
+pub fn combine(left: &[f64], right: &[f64], operation: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    let pairs = left.iter().zip(right);
+    pairs.map(|(&a, &b)| operation(a, b)).collect()
+}
+
+pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
+    combine(left, right, |a, b| a * b)
+}
+
+pub fn quotient(left: &[f64], right: &[f64]) -> Vec<f64> {
+    combine(left, right, |a, b| a / b)
+}

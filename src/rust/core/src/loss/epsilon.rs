@@ -25,7 +25,7 @@ impl Epsilon {
     pub(super) fn from_parameters(parameters: Parameters) -> Result<Self> {
         let epsilon = parameters("epsilon");
         let valid = epsilon.is_none_or(|epsilon| epsilon >= 0.0 && epsilon.is_finite());
-        Error::require(valid, "`epsilon` must not be negative.")?;
+        Error::require(valid, "epsilon")?;
         Ok(Self { epsilon })
     }
 }

@@ -30,10 +30,7 @@ impl Huber {
             (None, None) => Self::default(),
         };
         let (Self::Scaled { k: size } | Self::Fixed { alpha: size }) = loss;
-        Error::require(
-            size > 0.0 && size.is_finite(),
-            "Huber's threshold must be positive.",
-        )?;
+        Error::require(size > 0.0 && size.is_finite(), "threshold")?;
         Ok(loss)
     }
 }

@@ -55,10 +55,6 @@ pub fn by_name(name: &str, parameters: Parameters) -> Result<Box<dyn Loss>> {
         "huber" => Box::new(Huber::from_parameters(parameters)?),
         "pinball" => Box::new(Pinball::from_parameters(parameters)?),
         "epsilon" => Box::new(Epsilon::from_parameters(parameters)?),
-        _ => {
-            return Err(Error::Invalid(format!(
-                "There is no loss named \"{name}\"."
-            )))
-        }
+        _ => return Err(Error::Malformed("loss".to_owned())),
     })
 }

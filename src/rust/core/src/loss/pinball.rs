@@ -14,7 +14,7 @@ pub struct Pinball {
 impl Pinball {
     pub(super) fn from_parameters(parameters: Parameters) -> Result<Self> {
         let tau = parameters("tau").unwrap_or(0.5);
-        Error::require(tau > 0.0 && tau < 1.0, "`tau` must lie between 0 and 1.")?;
+        Error::require(tau > 0.0 && tau < 1.0, "tau")?;
         Ok(Self { tau })
     }
 }

@@ -12,7 +12,7 @@ use faer::Mat;
 pub use units::Units;
 
 use crate::loss::Loss;
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::random::{stream, Stream};
 use crate::{Context, Control, Error, Method, Model, Result, Trial};
 
@@ -81,10 +81,7 @@ impl Plan {
         statistic: impl Fn(&Trial) -> Result<Vec<f64>> + Sync,
     ) -> Result<Draws> {
         let complete = self.scheme != Scheme::Residual || residuals.len() == trial.rows();
-        Error::require(
-            complete,
-            "Residual resampling needs a residual for each row.",
-        )?;
+        Error::require(complete, "residuals")?;
         self.collect(width, context, |random| {
             let weights = match self.scheme {
                 Scheme::Pairs => self.units.draw_pairs(self.units.count(), random),
@@ -134,10 +131,10 @@ pub fn bootstrap(
     } else {
         Vec::new()
     };
-    let propensity = if model.scores.separated {
+    let propensity = if model.propensities.separated {
         Vec::new()
     } else {
-        model.scores.coefficients.clone()
+        model.propensities.coefficients.clone()
     };
     drop(model);
 
@@ -147,8 +144,8 @@ pub fn bootstrap(
         trial.width(),
         control.context,
         |resample| {
-            let scores = Scores::estimate(resample, &propensity, control)?;
-            let fit = Model::with_scores(resample, scores, method, control)?.fit(
+            let propensities = Propensities::estimate(resample, &propensity, control)?;
+            let fit = Model::with_propensities(resample, propensities, method, control)?.fit(
                 loss,
                 Some(&full.coefficients),
                 control,

@@ -23,10 +23,7 @@ impl Units {
     pub fn new(rows: usize, weights: Option<&[f64]>, cluster: Option<&[i32]>) -> Result<Self> {
         let weights = weights.map_or_else(|| vec![1.0; rows], <[f64]>::to_vec);
         let matching = weights.len() == rows && cluster.is_none_or(|cluster| cluster.len() == rows);
-        Error::require(
-            matching,
-            "Weights and clusters need one value for each row.",
-        )?;
+        Error::require(matching, "cluster")?;
 
         let label = |row: usize| cluster.map_or(row as i64, |cluster| i64::from(cluster[row]));
         let mut members: Vec<usize> = (0..rows).filter(|&row| weights[row] > 0.0).collect();
@@ -34,10 +31,7 @@ impl Units {
         let starts = (0..members.len())
             .filter(|&at| at == 0 || label(members[at]) != label(members[at - 1]));
         let bounds: Vec<usize> = starts.chain([members.len()]).collect();
-        Error::require(
-            bounds.len() > 2,
-            "Resampling needs at least two patients or clusters.",
-        )?;
+        Error::OneUnit.unless(bounds.len() > 2)?;
         Ok(Self {
             members,
             bounds,

@@ -14,7 +14,7 @@ use std::ops::Range;
 use rand::Rng;
 
 pub use noise::Noise;
-pub use scenario::{Mechanism, Sample, Scenario};
+pub use scenario::{Mechanism, Scenario, SimulatedTrial};
 pub use validation::{Criteria, Validation};
 
 use crate::loss::Loss;

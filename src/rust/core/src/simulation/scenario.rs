@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 
 use super::Noise;
 use crate::linalg::{dot, row_blocks};
-use crate::propensity::Propensity;
+use crate::nuisance::Propensity;
 use crate::random::{derive_seed, stream, Stream};
 use crate::{Context, Result, Trial};
 
@@ -88,7 +88,7 @@ pub struct Scenario {
 
 /// One simulated trial.
 #[derive(Debug, Clone)]
-pub struct Sample {
+pub struct SimulatedTrial {
     /// The contrast's terms; the covariates follow the intercept.
     terms: Mat<f64>,
     covariates: usize,
@@ -118,10 +118,10 @@ impl Scenario {
         stream(family, replicate as u64)
     }
 
-    pub fn draw(&self, random: &mut Stream, context: &Context) -> Result<Sample> {
+    pub fn draw(&self, random: &mut Stream, context: &Context) -> Result<SimulatedTrial> {
         let mechanism = self.mechanism;
         let truth = mechanism.truth(0.0);
-        let mut sample = Sample {
+        let mut sample = SimulatedTrial {
             terms: Mat::zeros(self.patients, truth.len()),
             covariates: mechanism.covariates(),
             outcome: Vec::with_capacity(self.patients),
@@ -171,7 +171,7 @@ impl Scenario {
     }
 }
 
-impl Sample {
+impl SimulatedTrial {
     pub fn covariates(&self) -> MatRef<'_, f64> {
         self.terms.subcols(1, self.covariates)
     }

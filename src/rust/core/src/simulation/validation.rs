@@ -1,4 +1,4 @@
-//! Scores a rule against the truth of a scenario.
+//! Propensities a rule against the truth of a scenario.
 //!
 //! A rule's regret is `E[|C(X)| 1{the rule disagrees with the sign of C(X)}]`,
 //! for `C` the true contrast in the outcome's mean, median or lower quartile.
@@ -58,13 +58,11 @@ impl Validation {
         self.terms.subcols(1, self.mechanism.covariates())
     }
 
-    /// Scores the rule that treats where the working model's contrast is positive.
+    /// Propensities the rule that treats where the working model's contrast is positive.
     pub fn score_coefficients(&self, coefficients: &[f64]) -> Result<Criteria> {
         let (given, wanted) = (coefficients.len(), self.terms.ncols());
         if given != wanted {
-            return Err(Error::Invalid(format!(
-                "The scenario's contrast has {wanted} coefficients, not {given}."
-            )));
+            return Err(Error::ContrastLength { wanted, given });
         }
         if !coefficients.iter().all(|value| value.is_finite()) {
             return Err(Error::Inestimable);
@@ -72,12 +70,9 @@ impl Validation {
         self.score(&evaluate(self.terms, coefficients), Some(coefficients))
     }
 
-    /// Scores the rule that treats the patients whose `decisions` are positive.
+    /// Propensities the rule that treats the patients whose `decisions` are positive.
     pub fn score(&self, decisions: &[f64], coefficients: Option<&[f64]>) -> Result<Criteria> {
-        Error::require(
-            decisions.len() == PATIENTS,
-            "The rule must decide for every validation patient.",
-        )?;
+        Error::Undecided.unless(decisions.len() == PATIENTS)?;
         let regret = |contrast| mean_where_wrong(decisions, contrast, f64::abs);
         let mut criteria = Criteria {
             squared_error: f64::NAN,

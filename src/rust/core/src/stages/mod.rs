@@ -9,7 +9,7 @@
 mod tests;
 
 use crate::loss::Loss;
-use crate::propensity::Scores;
+use crate::nuisance::Propensities;
 use crate::resample::{check_estimable, Draws, Plan, Scheme};
 use crate::{Control, Error, Fit, Method, Model, Result, Trial};
 
@@ -30,7 +30,7 @@ pub struct Regime<'a> {
 
 pub struct StageFit {
     pub fit: Fit,
-    pub scores: Scores,
+    pub propensities: Propensities,
     /// The later stages' regrets, which were added to the outcome.
     pub added: Vec<f64>,
     /// Empty in a resample, which has no use for them.
@@ -45,10 +45,7 @@ impl<'a> Regime<'a> {
             stage.patients.len() == stage.trial.rows()
                 && stage.patients.iter().all(|&patient| patient < patients)
         };
-        Error::require(
-            !stages.is_empty() && stages.iter().all(matching),
-            "The stages do not match the patients.",
-        )?;
+        Error::require(!stages.is_empty() && stages.iter().all(matching), "members")?;
         Ok(Self {
             stages,
             patients,
@@ -70,7 +67,7 @@ impl<'a> Regime<'a> {
     pub fn bootstrap(&self, plan: &Plan, size: Option<usize>, control: &Control) -> Result<Draws> {
         let supported =
             plan.scheme == Scheme::Pairs || (plan.scheme == Scheme::Exponential && size.is_none());
-        Error::require(supported, "The stages cannot be resampled in this way.")?;
+        Error::require(supported, "resample")?;
         let (full, units) = (self.fit(control)?, plan.units.count());
         let estimates = &full[0].fit.coefficients;
         plan.collect(estimates.len(), control.context, |random| {
@@ -132,10 +129,10 @@ impl Stage<'_> {
             weights: weights.or(self.trial.weights),
             ..self.trial
         };
-        let start = full.filter(|full| !full.scores.separated);
-        let start = start.map_or(&[][..], |full| &full.scores.coefficients);
-        let scores = Scores::estimate(&trial, start, control)?;
-        let model = Model::with_scores(&trial, scores, Method::Robust, control)?;
+        let start = full.filter(|full| !full.propensities.separated);
+        let start = start.map_or(&[][..], |full| &full.propensities.coefficients);
+        let propensities = Propensities::estimate(&trial, start, control)?;
+        let model = Model::with_propensities(&trial, propensities, Method::Robust, control)?;
         let start = full.map(|full| &full.fit.coefficients[..]);
         let fit = model.fit(self.loss, start, control)?;
         let residuals = match start {
@@ -149,7 +146,7 @@ impl Stage<'_> {
         Ok(StageFit {
             objective: trial.objective(self.loss, &residuals, fit.report.threshold),
             fit,
-            scores: model.scores,
+            propensities: model.propensities,
             added,
             residuals,
         })

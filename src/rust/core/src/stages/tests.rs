@@ -2,7 +2,7 @@ use faer::Mat;
 
 use super::{Regime, Stage};
 use crate::loss::Squared;
-use crate::propensity::Propensity;
+use crate::nuisance::Propensity;
 use crate::{Context, Control, Trial};
 
 /// Only patients 2 to 5 face the second decision, in which arm 1 adds 4.

@@ -3,7 +3,7 @@
 
 use faer::{Mat, MatRef};
 
-use super::Scores;
+use super::Propensities;
 use crate::design::{Design, Regression, Whitened};
 use crate::linalg::{add_scaled, cholesky, dot, multiply, solve_cholesky, weighted_gram};
 use crate::{Context, Control, Error, Result, Trial};
@@ -19,17 +19,14 @@ pub(super) fn fit(
     covariates: MatRef<'_, f64>,
     start: &[f64],
     control: &Control,
-) -> Result<Scores> {
+) -> Result<Propensities> {
     let zeros = vec![0.0; trial.rows()];
     let mut design = Design::new(&zeros, trial.weights);
     design.push(covariates, None);
-    Error::require(design.width() > 0, "The propensity model has no terms.")?;
+    Error::NoPropensityTerms.unless(design.width() > 0)?;
     let whitened = Whitened::new(&design, control.context)?;
     let rank = whitened.kept().len();
-    Error::require(
-        rank > 0,
-        "The covariates of the propensity model are all zero.",
-    )?;
+    Error::NoPropensityTerms.unless(rank > 0)?;
 
     let likelihood = Likelihood {
         problem: &whitened.regression,
@@ -61,7 +58,7 @@ pub(super) fn fit(
     for row in 0..trial.rows() {
         soften(&mut values, row);
     }
-    Ok(Scores {
+    Ok(Propensities {
         values,
         coefficients,
         separated,
@@ -102,10 +99,11 @@ struct Likelihood<'a> {
 impl Likelihood<'_> {
     /// The maximiser, and whether the arms are separated.
     fn maximise(&self, mut coordinates: Vec<f64>, control: &Control) -> Result<(Vec<f64>, bool)> {
-        let (mut scores, mut deviance) = self.evaluate(&coordinates);
+        let (mut propensities, mut deviance) = self.evaluate(&coordinates);
         for _ in 0..MOST_STEPS {
-            let gradient = self.gradient(&scores);
-            let Some(factor) = cholesky(&self.information(&scores, control.context)?, |_| 0.0)
+            let gradient = self.gradient(&propensities);
+            let Some(factor) =
+                cholesky(&self.information(&propensities, control.context)?, |_| 0.0)
             else {
                 break;
             };
@@ -119,9 +117,10 @@ impl Likelihood<'_> {
             for _ in 0..30 {
                 let mut proposal = coordinates.clone();
                 add_scaled(&mut proposal, 1.0, &step);
-                let (new_scores, new_deviance) = self.evaluate(&proposal);
+                let (new_propensities, new_deviance) = self.evaluate(&proposal);
                 if new_deviance <= deviance * (1.0 + 1e-12) {
-                    (coordinates, scores, deviance) = (proposal, new_scores, new_deviance);
+                    (coordinates, propensities, deviance) =
+                        (proposal, new_propensities, new_deviance);
                     break;
                 }
                 step.iter_mut().for_each(|value| *value *= 0.5);
@@ -140,23 +139,23 @@ impl Likelihood<'_> {
 
     /// The probabilities, and the negative log-likelihood.
     fn evaluate(&self, coordinates: &[f64]) -> (Mat<f64>, f64) {
-        let mut scores = self.log_odds(coordinates);
+        let mut propensities = self.log_odds(coordinates);
         let mut deviance = 0.0;
         for (row, (&arm, weight)) in self.arm.iter().zip(&self.problem.weights).enumerate() {
-            let reference = soften(&mut scores, row);
+            let reference = soften(&mut propensities, row);
             deviance -= weight
                 * arm
                     .checked_sub(1)
-                    .map_or(reference, |column| scores[(row, column)])
+                    .map_or(reference, |column| propensities[(row, column)])
                     .ln();
         }
-        (scores, deviance)
+        (propensities, deviance)
     }
 
     /// The gradient of the mean log-likelihood.
-    fn gradient(&self, scores: &Mat<f64>) -> Vec<f64> {
+    fn gradient(&self, propensities: &Mat<f64>) -> Vec<f64> {
         let part = |column: usize| {
-            let pairs = self.arm.iter().zip(scores.col_as_slice(column));
+            let pairs = self.arm.iter().zip(propensities.col_as_slice(column));
             let misses: Vec<f64> = pairs
                 .map(|(&arm, score)| f64::from(arm == column + 1) - score)
                 .collect();
@@ -166,14 +165,15 @@ impl Likelihood<'_> {
     }
 
     /// The lower triangle of the mean information.
-    fn information(&self, scores: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
+    fn information(&self, propensities: &Mat<f64>, context: &Context) -> Result<Mat<f64>> {
         let Regression { x, weights, .. } = self.problem;
         let (width, share) = (x.ncols(), 1.0 / x.nrows() as f64);
         let mut information = Mat::zeros(width * self.others, width * self.others);
         for first in 0..self.others {
             for second in 0..=first {
                 let covariance = |row| {
-                    scores[(row, first)] * (f64::from(first == second) - scores[(row, second)])
+                    propensities[(row, first)]
+                        * (f64::from(first == second) - propensities[(row, second)])
                 };
                 let weights: Vec<f64> = (0..x.nrows())
                     .map(|row| share * weights[row] * covariance(row))

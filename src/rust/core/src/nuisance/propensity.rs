@@ -1,9 +1,8 @@
 //! The probability of each arm given the covariates.
 
-mod multinomial;
-
 use faer::{Mat, MatRef};
 
+use super::multinomial;
 use crate::{Control, Error, Result, Trial};
 
 /// Where the propensities come from.
@@ -19,7 +18,7 @@ pub enum Propensity<'a> {
 
 /// The propensities of a trial.
 #[derive(Debug, Clone)]
-pub struct Scores {
+pub struct Propensities {
     /// A column for each arm but the reference; one row if all patients share it.
     pub values: Mat<f64>,
     /// A model's coefficients, arm by arm, with NaN for aliased covariates.
@@ -29,7 +28,7 @@ pub struct Scores {
     pub separated: bool,
 }
 
-impl Scores {
+impl Propensities {
     /// Estimates the propensities. `start` holds the coefficients of a similar
     /// fit, or is empty.
     pub fn estimate(trial: &Trial, start: &[f64], control: &Control) -> Result<Self> {
@@ -65,8 +64,8 @@ impl Scores {
             .map(|&received| f64::from(usize::from(received) == arm));
         match self.values.col_as_slice(arm - 1) {
             [shared] => indicators.map(|indicator| indicator - shared).collect(),
-            scores => indicators
-                .zip(scores)
+            propensities => indicators
+                .zip(propensities)
                 .map(|(indicator, score)| indicator - score)
                 .collect(),
         }
