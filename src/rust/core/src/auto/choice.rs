@@ -2,16 +2,16 @@
 
 use faer::{Mat, MatRef};
 
-use super::blend::Blend;
-use super::newton::Objective;
 use super::problem::Problem;
-use super::ridge::Ridge;
 use super::sample::Training;
 use super::scale::ScaleModel;
 use super::stepwise::Chosen;
 use super::terms::Direction;
+use crate::linalg::Ridge;
 use crate::linalg::{join, map, mean, product, times};
+use crate::loss::Blend;
 use crate::loss::HUBER_THRESHOLD;
+use crate::solver::Objective;
 use crate::solver::Status;
 use crate::{Context, Result};
 

@@ -6,10 +6,10 @@
 //! `E psi^2 = E psi'`, as for a log-likelihood, so chi-squared prices and ridge
 //! penalties apply to the loss as it stands.
 
-use super::blend::{Blend, Piece};
 use super::statistics::{spread, Quantiles};
 use crate::linalg::{combine, dot, map, mean};
 use crate::loss::HUBER_THRESHOLD;
+use crate::loss::{Blend, Piece};
 
 /// The quantiles between which each loss on offer is quadratic.
 const BANDS: [(f64, f64); 12] = [

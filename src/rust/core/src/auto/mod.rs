@@ -6,15 +6,12 @@
 //! So all three are chosen for precision: `f` and `log sigma` as sums of a few
 //! [`Term`]s, and `M` as a [`Blend`] of Huber losses.
 
-mod blend;
 mod candidates;
 mod choice;
 mod covariates;
 mod inference;
 mod losses;
-mod newton;
 mod problem;
-mod ridge;
 mod sample;
 mod scale;
 mod search;
@@ -25,7 +22,7 @@ mod terms;
 mod tests;
 mod ties;
 
-pub use blend::{Blend, Piece};
+pub use crate::loss::{Blend, Piece};
 pub use covariates::Standardisation;
 pub use inference::{bootstrap, cross_fit, HeldOut};
 

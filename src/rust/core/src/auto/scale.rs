@@ -7,10 +7,10 @@
 use faer::MatRef;
 
 use super::candidates::Dictionary;
-use super::ridge::Ridge;
 use super::sample::Training;
 use super::statistics::{median, spread, Quantiles};
 use super::stepwise::{Chosen, Selection};
+use crate::linalg::Ridge;
 use crate::linalg::{combine, join, map, mean, product, quotient, times};
 use crate::{Context, Result};
 

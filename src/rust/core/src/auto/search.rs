@@ -2,17 +2,17 @@
 
 use faer::Mat;
 
-use super::blend::Blend;
 use super::candidates::Dictionary;
 use super::choice::Choice;
 use super::losses::choose_loss;
 use super::problem::Problem;
-use super::ridge::Ridge;
 use super::sample::Training;
 use super::scale::ScaleModel;
 use super::statistics::{median, spread};
 use super::stepwise::Selection;
+use crate::linalg::Ridge;
 use crate::linalg::{add_scaled, combine, map, mean, product, quotient, residuals};
+use crate::loss::Blend;
 use crate::loss::HUBER_THRESHOLD;
 use crate::{Context, Control, Result};
 

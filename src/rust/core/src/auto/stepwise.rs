@@ -8,8 +8,8 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::candidates::Candidate;
-use super::ridge::Ridge;
 use super::terms::{evaluate, Term};
+use crate::linalg::Ridge;
 use crate::linalg::{add_scaled, column, combine, dot, join, map, product, transposed_times};
 use crate::{Context, Result};
 

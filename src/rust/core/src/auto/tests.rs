@@ -6,7 +6,6 @@ use rand_distr::{Cauchy, Distribution, Exp1, StandardNormal};
 
 use super::candidates::{Candidate, Dictionary};
 use super::losses::choose_loss;
-use super::newton::Objective;
 use super::stepwise::Selection;
 use super::{evaluate, fit, Blend};
 use crate::linalg::{
@@ -15,6 +14,7 @@ use crate::linalg::{
 };
 use crate::nuisance::Propensity;
 use crate::random::stream;
+use crate::solver::Objective;
 use crate::solver::Status;
 use crate::{Context, Control, Error, Trial};
 

@@ -6,12 +6,11 @@
 //! squared loss that is the method of Lu, Zhang and Zeng (2013).
 //!
 //! A `pilot` fixes the loss's threshold, so that every lambda has the same convex
-//! loss. A `path` is solved exactly, by `newton` or `simplex`, and `tune` picks
+//! loss. A `path` is solved exactly, by `active` or `simplex`, and `tune` picks
 //! one of its steps.
 
+mod active;
 mod columns;
-mod hessian;
-mod newton;
 mod path;
 mod pilot;
 mod problem;
@@ -20,6 +19,7 @@ mod solver;
 #[cfg(test)]
 mod tests;
 mod tune;
+mod working;
 
 use faer::Mat;
 

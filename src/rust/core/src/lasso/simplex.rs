@@ -12,11 +12,11 @@ use faer::linalg::solvers::Solve;
 use faer::{ColRef, Mat};
 
 use super::problem::Problem;
-use super::solver::{strongest, Solver};
-use crate::linalg::{dot, norm};
+use super::working::{strongest, Solver};
+use crate::linalg::{dot, map, norm, times};
 use crate::order::typical_magnitude;
 use crate::random::jitter;
-use crate::solver::linear::{simplex, Ending, Kinks, Position, Program, Vertex};
+use crate::solver::linear::{collinear, Ending, Kinks, Position, Program, Vertex};
 use crate::solver::{Report, Status};
 use crate::{Control, Result};
 
@@ -29,8 +29,8 @@ pub struct Simplex<'a> {
     kinks: Kinks,
     /// The jittered outcome at each kink of the data.
     target: Vec<f64>,
-    /// The size of the tilt, for the mean loss.
-    tilt: f64,
+    /// The slope that the tilt adds to the mean loss, in each column.
+    tilt: Vec<f64>,
     /// The columns of the vertex, and as many kinks of the data that it meets.
     active: Vec<usize>,
     interpolated: Vec<usize>,
@@ -80,7 +80,7 @@ impl<'a> Simplex<'a> {
         let mut simplex = Self {
             problem,
             target: Vec::new(),
-            tilt: 2e-9 * kinks.tau.min(1.0 - kinks.tau) / (problem.rows() as f64).sqrt(),
+            tilt: tilt(problem, kinks.tau),
             kinks,
             active: Vec::new(),
             interpolated: Vec::new(),
@@ -96,10 +96,6 @@ impl<'a> Simplex<'a> {
     fn outcome(&self, kink: usize) -> f64 {
         let rows = self.problem.rows();
         self.problem.outcome[kink % rows] - self.kinks.offsets[kink / rows]
-    }
-
-    fn tilt(&self, index: usize) -> f64 {
-        self.tilt * (1.0 + jitter(index))
     }
 
     /// The columns outside the working set whose correlation exceeds `share` of their
@@ -124,7 +120,7 @@ impl<'a> Simplex<'a> {
             }
             // |b| = 2 pinball(-b) + (2 tau - 1) b
             let penalty = penalties[index];
-            cost.push(rows as f64 * (self.tilt(index) + (2.0 * tau - 1.0) * penalty));
+            cost.push(rows as f64 * (self.tilt[index] + (2.0 * tau - 1.0) * penalty));
             if penalty > 0.0 {
                 values[weights.len()] = 1.0;
                 if !self.active.contains(&index) {
@@ -141,10 +137,10 @@ impl<'a> Simplex<'a> {
             weights: &weights,
             tau,
             cost,
-            flat: 1e-2 * rows as f64 * self.tilt,
+            flat: 2e-11 * tau.min(1.0 - tau) * (rows as f64).sqrt(),
         };
         let point = columns.iter().map(|&index| self.point[index]).collect();
-        simplex::solve(&program, Position { point, basis }, control)
+        collinear::solve(&program, Position { point, basis }, control)
     }
 
     /// Solves a vertex from the true outcomes, and finds its dual values.
@@ -170,7 +166,7 @@ impl<'a> Simplex<'a> {
         // The interpolated rows take whatever scores balance the active columns.
         let unbalanced = |&at: &usize| {
             let (index, sign) = (columns[at], vertex.position.point[at].signum());
-            rows as f64 * (self.tilt(index) + sign * penalties[index])
+            rows as f64 * (self.tilt[index] + sign * penalties[index])
                 - dot(problem.column(index), &weighted)
         };
         let unbalanced: Vec<f64> = active.iter().map(unbalanced).collect();
@@ -185,7 +181,7 @@ impl<'a> Simplex<'a> {
         }
         self.correlations = problem.correlations(&scores);
         for index in 0..self.correlations.len() {
-            self.correlations[index] -= self.tilt(index);
+            self.correlations[index] -= self.tilt[index];
         }
 
         self.active = active.into_iter().map(|at| columns[at]).collect();
@@ -198,4 +194,14 @@ impl<'a> Simplex<'a> {
             self.point[index] = if value.abs() > noise { value } else { 0.0 };
         }
     }
+}
+
+/// The slopes of a loss that is linear in the fitted values. Slopes set column by
+/// column would charge for the huge coefficients that cancel among nearly
+/// collinear columns, and hold the fit short of its optimum.
+fn tilt(problem: &Problem, tau: f64) -> Vec<f64> {
+    let mix: Vec<f64> = (0..problem.width()).map(|j| 1.0 + jitter(j)).collect();
+    let scores = times(problem.x.as_ref(), &mix);
+    let size = 2e-9 * tau.min(1.0 - tau) * norm(&mix) / norm(&scores).max(1e-100);
+    problem.correlations(&map(&scores, |score| size * score))
 }

@@ -39,6 +39,15 @@ pub fn gather_rows(x: MatRef<'_, f64>, rows: &[usize]) -> Mat<f64> {
     gathered
 }
 
+/// The given columns of `x`, in their order.
+pub fn gather_columns(x: MatRef<'_, f64>, columns: &[usize]) -> Mat<f64> {
+    let mut gathered = Mat::zeros(x.nrows(), columns.len());
+    for (position, &index) in columns.iter().enumerate() {
+        (gathered.col_as_slice_mut(position)).copy_from_slice(column(x, index));
+    }
+    gathered
+}
+
 /// `product = x * vector`.
 ///
 /// Four columns share each pass over the product, where faer takes one.

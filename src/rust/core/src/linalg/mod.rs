@@ -2,7 +2,9 @@
 //! products are faer's; vector instructions are chosen at run time.
 
 mod matrix;
+mod ridge;
 mod vector;
 
 pub use matrix::*;
+pub use ridge::Ridge;
 pub use vector::*;

@@ -3,7 +3,7 @@
 //! It equals `(|r - epsilon| + |r + epsilon|) / 2 - epsilon`, a median
 //! regression with two kinks for each row.
 
-use super::{Loss, Parameters};
+use super::{Loss, Parameters, Pieces};
 use crate::design::Regression;
 use crate::linalg::norm;
 use crate::order::{median_magnitude, MAD_CONSTANT};
@@ -64,8 +64,8 @@ impl Loss for Epsilon {
         f64::from(residual > threshold) - f64::from(residual < -threshold)
     }
 
-    fn kinks(&self, threshold: f64) -> Option<Kinks> {
-        Some(tube(threshold))
+    fn pieces(&self, threshold: f64) -> Pieces {
+        Pieces::Linear(tube(threshold))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Huber's loss: `r^2 / 2` within a threshold `alpha`, linear beyond it.
 
-use super::{Loss, Parameters};
+use super::{Blend, Loss, Parameters, Pieces};
 use crate::design::Regression;
 use crate::solver::{huber, Solution};
 use crate::{Control, Error, Result};
@@ -46,6 +46,10 @@ impl Loss for Huber {
             Self::Scaled { k } => huber::solve_scaled(problem, k, start, control),
             Self::Fixed { alpha } => huber::solve_fixed(problem, alpha, start, control),
         }
+    }
+
+    fn pieces(&self, threshold: f64) -> Pieces {
+        Pieces::Quadratic(Blend::huber(threshold))
     }
 
     fn value(&self, residual: f64, threshold: f64) -> f64 {

@@ -2,11 +2,13 @@
 //!
 //! A new loss is one file that implements [`Loss`], and one line in [`by_name`].
 
+mod blend;
 mod epsilon;
 mod huber;
 mod pinball;
 mod squared;
 
+pub use blend::{Blend, Piece};
 pub use epsilon::Epsilon;
 pub use huber::{Huber, HUBER_THRESHOLD};
 pub use pinball::Pinball;
@@ -39,10 +41,21 @@ pub trait Loss: Send + Sync {
         0.0
     }
 
+    /// The loss as the penalised solvers take it.
+    fn pieces(&self, threshold: f64) -> Pieces;
+
     /// For a piecewise linear loss, where its slope jumps by one.
-    fn kinks(&self, _threshold: f64) -> Option<Kinks> {
-        None
+    fn kinks(&self, threshold: f64) -> Option<Kinks> {
+        match self.pieces(threshold) {
+            Pieces::Linear(kinks) => Some(kinks),
+            Pieces::Quadratic(_) => None,
+        }
     }
+}
+
+pub enum Pieces {
+    Linear(Kinks),
+    Quadratic(Blend),
 }
 
 /// Looks up a loss's parameter by name.

@@ -1,6 +1,6 @@
 //! Pinball loss, `r (tau - 1{r < 0})`: quantile regression.
 
-use super::{Loss, Parameters};
+use super::{Loss, Parameters, Pieces};
 use crate::design::Regression;
 use crate::solver::linear::{self, Kinks};
 use crate::solver::Solution;
@@ -37,7 +37,7 @@ impl Loss for Pinball {
         self.tau - f64::from(residual < 0.0)
     }
 
-    fn kinks(&self, _: f64) -> Option<Kinks> {
-        Some(Kinks::quantile(self.tau))
+    fn pieces(&self, _: f64) -> Pieces {
+        Pieces::Linear(Kinks::quantile(self.tau))
     }
 }

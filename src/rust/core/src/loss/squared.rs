@@ -1,6 +1,6 @@
 //! Squared loss, `r^2 / 2`: the paper's lsA-learning.
 
-use super::Loss;
+use super::{Blend, Loss, Pieces};
 use crate::design::Regression;
 use crate::linalg::add_scaled;
 use crate::solver::{Report, Solution, Status};
@@ -20,6 +20,10 @@ impl Loss for Squared {
             coordinates,
             report: Report::new(Status::Converged, 1),
         })
+    }
+
+    fn pieces(&self, _: f64) -> Pieces {
+        Pieces::Quadratic(Blend::huber(f64::INFINITY))
     }
 
     fn value(&self, residual: f64, _: f64) -> f64 {

@@ -8,10 +8,10 @@
 use faer::Mat;
 
 use super::linear::{self, Kinks};
-use super::newton::Newton;
-use super::{Report, Solution, Status};
+use super::{Newton, Objective, Report, Solution, Status};
 use crate::design::Regression;
 use crate::linalg::{add_gram, add_scaled, cholesky, dot, norm, solve_cholesky};
+use crate::loss::Blend;
 use crate::order::{median_magnitude, median_magnitude_near, typical_magnitude, MAD_CONSTANT};
 use crate::{Control, Result};
 
@@ -27,7 +27,9 @@ pub fn solve_fixed(
     start: Option<&[f64]>,
     control: &Control,
 ) -> Result<Solution> {
-    let mut newton = begin(problem, start, control);
+    let loss = Blend::huber(1.0);
+    let (objective, mut newton) = begin(problem, &loss, start);
+    newton.unit = threshold;
     let mut report = Report {
         threshold,
         ..Report::new(Status::NotConverged, 0)
@@ -35,7 +37,7 @@ pub fn solve_fixed(
     while report.status != Status::Converged && report.iterations < control.max_iterations {
         control.context.check()?;
         report.iterations += 1;
-        let step = newton.step(threshold)?;
+        let step = newton.step(&objective, control.context)?;
         let accuracy = accuracy(&newton, threshold, control);
         if step.error <= accuracy && step.length <= 1e6 * accuracy {
             report.status = Status::Converged;
@@ -52,7 +54,8 @@ pub fn solve_scaled(
     control: &Control,
 ) -> Result<Solution> {
     let followed = (start.is_none() && is_sparse(problem)).then(|| follow_rlm(problem, k));
-    let mut newton = begin(problem, start.or(followed.as_deref()), control);
+    let loss = Blend::huber(1.0);
+    let (objective, mut newton) = begin(problem, &loss, start.or(followed.as_deref()));
     let spread = typical_magnitude(&problem.outcome, 0.0).unwrap_or(1.0);
     let mut search =
         ScaleSearch::new(median_magnitude(&newton.residuals, &problem.weights) / MAD_CONSTANT);
@@ -61,11 +64,12 @@ pub fn solve_scaled(
     let mut report = Report::new(Status::NotConverged, 0);
     while report.status != Status::Converged && report.iterations < control.max_iterations {
         control.context.check()?;
-        if search.scale <= 1e-11 * spread + 1e-14 * norm(&newton.coordinates) {
+        if search.scale <= 1e-11 * spread + 1e-14 * norm(&newton.point) {
             return collapse(problem, report.iterations, control);
         }
         report.iterations += 1;
-        let step = newton.step(k * search.scale)?;
+        newton.unit = k * search.scale;
+        let step = newton.step(&objective, control.context)?;
         let margin = step.length + 2.0 * (search.implied - search.scale).abs();
         search.implied = median_magnitude_near(
             &newton.residuals,
@@ -132,14 +136,20 @@ fn follow_rlm(problem: &Regression, k: f64) -> Vec<f64> {
     coordinates
 }
 
-fn begin<'a>(problem: &'a Regression, start: Option<&[f64]>, control: &Control<'a>) -> Newton<'a> {
+fn begin<'a>(
+    problem: &'a Regression,
+    loss: &'a Blend,
+    start: Option<&[f64]>,
+) -> (Objective<'a>, Newton) {
     let start = start.map_or_else(|| problem.project(&problem.outcome), <[f64]>::to_vec);
-    Newton::new(problem, start, control.context)
+    let objective = Objective::plain(problem.x.as_ref(), &problem.outcome, &problem.weights, loss);
+    let newton = Newton::new(&objective, start).whitened();
+    (objective, newton)
 }
 
 /// The tolerance in outcome units, but no finer than the residuals' rounding.
 fn accuracy(newton: &Newton, unit: f64, control: &Control) -> f64 {
-    control.tolerance * unit + 1e-14 * norm(&newton.coordinates).min(1e9 * unit)
+    control.tolerance * unit + 1e-14 * norm(&newton.point).min(1e9 * unit)
 }
 
 fn finish(newton: Newton, report: Report) -> Solution {
@@ -148,7 +158,7 @@ fn finish(newton: Newton, report: Report) -> Solution {
         ..report
     };
     Solution {
-        coordinates: newton.coordinates,
+        coordinates: newton.point,
         report,
     }
 }

@@ -1,8 +1,14 @@
-//! Exact minimisers for a whitened [`Regression`](crate::design::Regression).
+//! Exact minimisers: [`Newton`]'s method for piecewise quadratic losses, and a
+//! simplex for piecewise [`linear`] ones.
 
 pub mod huber;
+mod line;
 pub mod linear;
 mod newton;
+mod objective;
+
+pub use newton::Newton;
+pub use objective::Objective;
 
 use crate::{Error, Result};
 

@@ -1,223 +1,207 @@
-//! Newton steps on the Huber loss at a given threshold.
+//! Newton's method on an [`Objective`], for every loss that is piecewise quadratic.
 //!
-//! The loss is quadratic while no residual crosses the threshold, so a step
-//! that moves none across lands on the minimum (Madsen and Nielsen 1990). The
-//! Hessian sums over the inliers and changes only by the rows that cross.
+//! The loss is quadratic while no residual passes from one piece to another, so
+//! a step that moves none across lands on the minimum (Madsen and Nielsen 1990).
+//! The Hessian changes only by the rows that cross.
 
 use faer::Mat;
 
-use crate::design::Regression;
+use super::line::Line;
+use super::Objective;
 use crate::linalg::{
-    add_gram, add_scaled, cholesky, dot, gather_rows, multiply, multiply_transposed, norm,
-    row_blocks, solve_cholesky, sum_pairs, weighted_gram,
+    add_gram, add_scaled, cholesky, combine, dot, gather_rows, map, multiply, multiply_transposed,
+    norm, product, row_blocks, solve_cholesky, sum_pairs, Ridge,
 };
 use crate::order::for_each_index;
 use crate::{Context, Result};
 
-pub(super) struct Newton<'a> {
-    problem: &'a Regression,
-    context: &'a Context,
-    pub coordinates: Vec<f64>,
+/// With less damping than this, a Hessian of full rank is used as it is.
+const LIGHT_DAMPING: f64 = 1e-2;
+
+/// A point on its way to the minimum. Between steps the objective's loss and
+/// penalties may change, but not its rows.
+pub struct Newton {
+    pub point: Vec<f64>,
+    /// Each divided by its row's scale.
     pub residuals: Vec<f64>,
-    /// One for each row in the Hessian, else zero.
-    inlier: Vec<f64>,
-    hessian: Mat<f64>,
-    /// The Hessian's Cholesky factor, unless it is singular.
+    /// A further scale, common to residuals and coefficients. Huber's threshold
+    /// goes here, which keeps squares from overflowing.
+    pub unit: f64,
+    /// The least curvature of a row in a damped step, as a share of the weight
+    /// that reweighted least squares gives it. Coefficients that the Hessian
+    /// leaves free then move as they do in `rlm`.
+    pub damping: f64,
+    /// The lower triangle of the loss's Hessian, and each row's curvature in it.
+    pub hessian: Mat<f64>,
+    curvatures: Vec<f64>,
+    /// The largest diagonal that the Hessian has had, which sets its rounding.
+    largest: f64,
+    /// The Cholesky factor of the penalised Hessian, unless it is singular.
     factor: Option<Mat<f64>>,
-    /// The change in fitted values along the current step.
+    /// The fall in the residuals along the current step.
     rates: Vec<f64>,
     /// Distance moved since the residuals were computed afresh.
     drift: f64,
 }
 
 /// What one step achieved.
-pub(super) struct Step {
+#[derive(Default)]
+pub struct Step {
     pub length: f64,
-    /// A rough distance from the new point to the minimum.
+    /// The rate at which the objective fell at the start of a full step.
+    pub fall: f64,
+    /// For orthonormal columns, a rough distance from the new point to the minimum.
     pub error: f64,
 }
 
-impl<'a> Newton<'a> {
-    pub fn new(problem: &'a Regression, start: Vec<f64>, context: &'a Context) -> Self {
-        let (rows, width) = (problem.rows(), problem.width());
-        let identity = Mat::<f64>::identity(width, width);
+impl Newton {
+    pub fn new(objective: &Objective, start: Vec<f64>) -> Self {
+        Self::at(objective.errors(&start), start)
+    }
+
+    /// From a point whose residuals are known.
+    pub fn at(residuals: Vec<f64>, start: Vec<f64>) -> Self {
+        let rows = residuals.len();
         Self {
-            problem,
-            context,
-            residuals: problem.residuals(&start),
-            coordinates: start,
-            inlier: vec![1.0; rows],
-            hessian: &identity * faer::Scale(rows as f64),
-            factor: Some(&identity * faer::Scale((rows as f64).sqrt())),
+            residuals,
+            unit: 1.0,
+            damping: 1e-3,
+            hessian: Mat::zeros(start.len(), start.len()),
+            curvatures: vec![0.0; rows],
+            largest: 0.0,
+            factor: None,
             rates: vec![0.0; rows],
             drift: 0.0,
+            point: start,
         }
     }
 
-    /// Whether the inliers determine every coefficient.
+    /// Starts from the Hessian of least squares, which whitened columns give free.
+    pub fn whitened(mut self) -> Self {
+        self.largest = self.residuals.len() as f64;
+        self.curvatures.fill(1.0);
+        self.hessian.diagonal_mut().fill(self.largest);
+        self
+    }
+
+    /// Whether the rows with curvature determine every coefficient.
     pub fn is_determined(&self) -> bool {
         self.factor.is_some()
     }
 
-    pub fn step(&mut self, threshold: f64) -> Result<Step> {
-        self.update_hessian(threshold)?;
-        let Regression { x, weights, .. } = self.problem;
-        // In units of the threshold, which keeps squares from overflowing.
-        let inverse = 1.0 / threshold;
-        let gradient = multiply_transposed(x.as_ref(), |rows, scores| {
-            let pairs = self.residuals[rows.clone()].iter().zip(&weights[rows]);
-            for (score, (residual, weight)) in scores.iter_mut().zip(pairs) {
-                *score = weight * clip(residual * inverse);
-            }
-        });
-        let pull = sum_pairs(&self.residuals, weights, |residual, weight| {
-            weight * clip(residual * inverse).abs()
-        });
-        if norm(&gradient) <= 1e-14 * pull {
-            return Ok(Step {
-                length: 0.0,
-                error: 0.0,
-            });
+    pub fn step(&mut self, objective: &Objective, context: &Context) -> Result<Step> {
+        let light = self.damping < LIGHT_DAMPING;
+        if light {
+            self.update_hessian(objective, context)?;
+            let mut penalised = self.hessian.clone();
+            (objective.penalised()).for_each(|(j, penalty)| penalised[(j, j)] += penalty);
+            self.factor = cholesky(&penalised, |_| 1e-10 * self.largest);
         }
-
-        let direction = match &self.factor {
-            Some(factor) => solve_cholesky(factor, &gradient),
-            None => self.damped_direction(&gradient, threshold)?,
+        let (descent, pull) = self.descent(objective);
+        if norm(&descent) <= 1e-14 * pull {
+            return Ok(Step::default());
+        }
+        let factor = self.factor.as_ref().filter(|_| light);
+        let plain = factor.is_some();
+        let direction = match factor {
+            Some(factor) => solve_cholesky(factor, &descent),
+            None => self.damped_hessian(objective, context)?.solve(&descent),
         };
-        multiply(x.as_ref(), &direction, &mut self.rates);
-        let (excess, defect) = self.departure_from_quadratic(inverse);
-        let trusted = self.is_determined() && excess <= 0.25 * dot(&gradient, &direction);
-        let size = threshold
-            * if trusted {
-                1.0
-            } else {
-                self.line_search(inverse)?
-            };
 
-        add_scaled(&mut self.coordinates, size, &direction);
-        let length = size * norm(&direction);
+        let (fall, unit) = (dot(&descent, &direction), self.unit);
+        let enough = if light { 0.0 } else { self.damping * fall };
+        let line = self.line(objective, &direction);
+        let defect = plain.then(|| line.defect(0.25 * fall)).flatten();
+        let size = match defect {
+            Some(_) => 1.0,
+            None => line.search(enough + line.rounding(), f64::INFINITY, context)?,
+        };
+        self.advance(&direction, size);
+        let length = unit * size * norm(&direction);
         self.drift += length;
-        if self.drift > 100.0 * threshold {
-            self.residuals = self.problem.residuals(&self.coordinates);
-            self.drift = 0.0;
-        } else {
-            add_scaled(&mut self.residuals, -size, &self.rates);
+        if self.drift > 100.0 * unit {
+            (self.residuals, self.drift) = (objective.errors(&self.point), 0.0);
         }
-        let error = match trusted {
-            true => threshold * defect * (x.ncols() as f64).sqrt() / x.nrows() as f64,
-            false => length.max(threshold * norm(&direction)),
-        };
-        Ok(Step { length, error })
+        let share = (direction.len() as f64).sqrt() / self.residuals.len() as f64;
+        let error = defect.map_or(size.max(1.0) * norm(&direction), |defect| defect * share);
+        Ok(Step {
+            length,
+            fall,
+            error: unit * error,
+        })
     }
 
-    fn update_hessian(&mut self, threshold: f64) -> Result<()> {
-        let mut crossed = Vec::new();
-        let misplaced =
-            |residual: f64, inlier: f64| (residual.abs() <= threshold) != (inlier > 0.0);
-        for_each_index(&self.residuals, &self.inlier, misplaced, |row| {
-            crossed.push(row)
-        });
+    /// The objective along `direction`.
+    pub fn line<'a>(&'a mut self, objective: &'a Objective, direction: &[f64]) -> Line<'a> {
+        multiply(objective.x, direction, &mut self.rates);
+        objective.rescale(0, &mut self.rates);
+        let (mut cost, mut bend) = (0.0, 0.0);
+        for (j, penalty) in objective.penalised() {
+            cost += penalty * direction[j] * self.point[j] / self.unit;
+            bend += penalty * direction[j] * direction[j];
+        }
+        Line {
+            loss: objective.loss,
+            weights: objective.weights,
+            residuals: &self.residuals,
+            inverse: 1.0 / self.unit,
+            rates: &self.rates,
+            cost,
+            bend,
+        }
+    }
+
+    /// Moves by `size` times the `direction` of the last [`line`](Self::line).
+    pub fn advance(&mut self, direction: &[f64], size: f64) {
+        add_scaled(&mut self.point, size * self.unit, direction);
+        add_scaled(&mut self.residuals, -size * self.unit, &self.rates);
+    }
+
+    pub fn update_hessian(&mut self, objective: &Objective, context: &Context) -> Result<()> {
+        let (mut crossed, mut changes, mut now) = (Vec::new(), Vec::new(), Vec::new());
+        for rows in row_blocks(self.residuals.len()) {
+            now.resize(rows.len(), 0.0);
+            let residuals = &self.residuals[rows.clone()];
+            (objective.loss).write_curvatures(residuals, 1.0 / self.unit, &mut now);
+            let held = &mut self.curvatures[rows.clone()];
+            let note = |at: usize| {
+                crossed.push(rows.start + at);
+                changes.push((now[at] - held[at]) * objective.precision(rows.start + at));
+            };
+            for_each_index(&now, held, |now, held| now != held, note);
+            held.copy_from_slice(&now);
+        }
         for block in row_blocks(crossed.len()) {
-            self.context.check()?;
-            let rows = &crossed[block];
-            let changes: Vec<f64> = (rows.iter())
-                .map(|&row| {
-                    self.inlier[row] = 1.0 - self.inlier[row];
-                    (2.0 * self.inlier[row] - 1.0) * self.problem.weights[row]
-                })
-                .collect();
-            let gathered = gather_rows(self.problem.x.as_ref(), rows);
-            add_gram(&mut self.hessian, gathered.as_ref(), Some(&changes));
+            context.check()?;
+            let gathered = gather_rows(objective.x, &crossed[block.clone()]);
+            add_gram(&mut self.hessian, gathered.as_ref(), Some(&changes[block]));
         }
-        if !crossed.is_empty() {
-            self.factor = cholesky(&self.hessian, |_| 1e-10 * self.problem.rows() as f64);
-        }
+        let diagonal = (0..self.point.len()).map(|j| self.hessian[(j, j)]);
+        self.largest = diagonal.fold(self.largest, f64::max);
         Ok(())
     }
 
-    /// A direction for when the inliers leave some coefficients free. Outliers
-    /// enter with a small share of the weight that reweighted least squares
-    /// gives them, so the free coefficients move as they do in `rlm`.
-    fn damped_direction(&self, gradient: &[f64], threshold: f64) -> Result<Vec<f64>> {
-        let pairs = self.residuals.iter().zip(&self.problem.weights);
-        let weights: Vec<f64> = pairs
-            .map(|(residual, weight)| match residual.abs() <= threshold {
-                true => *weight,
-                false => weight * (1e-3 * threshold / residual.abs()),
-            })
-            .collect();
-        let mut hessian = weighted_gram(self.problem.x.as_ref(), &weights, self.context)?;
-        let ridge = 1e-13 * weights.iter().sum::<f64>();
-        (0..gradient.len()).for_each(|j| hessian[(j, j)] += ridge + 1e-13 * hessian[(j, j)]);
-        Ok(cholesky(&hessian, |_| 0.0).map_or_else(
-            || gradient.to_vec(),
-            |factor| solve_cholesky(&factor, gradient),
-        ))
-    }
-
-    /// How far the loss and the scores after a full step lie from those of the
-    /// quadratic model. Only rows that cross the threshold contribute.
-    fn departure_from_quadratic(&self, inverse: f64) -> (f64, f64) {
-        let crosses = |residual: f64, rate: f64| {
-            let (before, after) = (residual * inverse, residual * inverse - rate);
-            ((before > 1.0) != (after > 1.0)) | ((before < -1.0) != (after < -1.0))
-        };
-        let (mut excess, mut defect) = (0.0, 0.0);
-        for_each_index(&self.residuals, &self.rates, crosses, |row| {
-            let before = self.residuals[row] * inverse;
-            let after = before - self.rates[row];
-            let modelled = if before.abs() <= 1.0 {
-                after
-            } else {
-                before.signum()
-            };
-            let loss = |score: f64| score * (after - 0.5 * score);
-            excess += self.problem.weights[row] * (loss(clip(after)) - loss(modelled));
-            defect += self.problem.weights[row] * (clip(after) - modelled).abs();
+    /// Minus the gradient, and the total size of the scores that make it up.
+    fn descent(&self, objective: &Objective) -> (Vec<f64>, f64) {
+        let mut pull = 0.0;
+        let mut descent = multiply_transposed(objective.x, |rows, scores| {
+            (objective.loss).write_scores(&self.residuals[rows.clone()], 1.0 / self.unit, scores);
+            objective.rescale(rows.start, scores);
+            let weights = &objective.weights[rows];
+            pull += sum_pairs(scores, weights, |score, weight| weight * score.abs());
+            (scores.iter_mut().zip(weights)).for_each(|(score, weight)| *score *= weight);
         });
-        (excess, defect)
-    }
-
-    /// The multiple of the step that minimises the loss: the root of its
-    /// piecewise linear derivative, by Newton's method inside a bracket.
-    fn line_search(&self, inverse: f64) -> Result<f64> {
-        let (mut low, mut high, mut size) = (0.0, f64::INFINITY, 1.0);
-        let spread = sum_pairs(&self.rates, &self.problem.weights, |rate, weight| {
-            weight * rate.abs()
-        });
-        for _ in 0..200 {
-            self.context.check()?;
-            let (mut descent, mut curvature) = (0.0, 0.0);
-            for ((residual, rate), weight) in self
-                .residuals
-                .iter()
-                .zip(&self.rates)
-                .zip(&self.problem.weights)
-            {
-                let moved = residual * inverse - size * rate;
-                descent += weight * rate * clip(moved);
-                curvature += if moved.abs() <= 1.0 {
-                    weight * rate * rate
-                } else {
-                    0.0
-                };
-            }
-            *(if descent > 0.0 { &mut low } else { &mut high }) = size;
-            if descent.abs() <= 1e-14 * spread || high - low <= 1e-12 * low {
-                break;
-            }
-            let proposal = size + descent / curvature;
-            size = match proposal > low && proposal < high {
-                true => proposal,
-                false => (0.5 * (low + high)).min(4.0 * size),
-            };
+        for (j, penalty) in objective.penalised() {
+            descent[j] -= penalty * self.point[j] / self.unit;
         }
-        Ok(size)
+        (descent, pull)
     }
-}
 
-/// Huber's score at a threshold of one.
-#[inline(always)]
-fn clip(value: f64) -> f64 {
-    value.clamp(-1.0, 1.0)
+    fn damped_hessian(&self, objective: &Objective, context: &Context) -> Result<Ridge> {
+        let (loss, errors) = (objective.loss, map(&self.residuals, |r| r / self.unit));
+        let damped = |curvature: f64, secant: f64| curvature.max(self.damping * secant);
+        let curvatures = combine(&loss.curvatures(&errors), &loss.secants(&errors), damped);
+        let weights = product(&curvatures, &objective.precisions());
+        Ridge::new(objective.x, &weights, objective.penalties, context)
+    }
 }

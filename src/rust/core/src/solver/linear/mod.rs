@@ -14,9 +14,10 @@
 //!   units. The opposite tilt picks another, if there is another.
 
 mod band;
+pub mod collinear;
 mod descent;
 mod program;
-pub mod simplex;
+mod simplex;
 mod walk;
 
 pub use program::{Ending, Position, Program, Vertex};

@@ -54,6 +54,7 @@ pub struct Vertex {
     pub residuals: Vec<f64>,
     /// The least slope along an edge, for a unit step.
     pub slack: f64,
+    pub longest_edge: f64,
     pub pivots: usize,
 }
 

@@ -56,6 +56,7 @@ pub fn solve(program: &Program, start: Position, control: &Control) -> Result<Ve
         position: Position { point, basis },
         residuals,
         slack,
+        longest_edge: max_magnitude(&simplex.lengths),
         pivots,
     })
 }

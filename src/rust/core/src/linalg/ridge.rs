@@ -3,7 +3,7 @@
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, MatMut, MatRef, Par};
 
-use crate::linalg::{
+use super::{
     cholesky, combine, gather_rows, product, row_blocks, row_norms, solve_cholesky,
     transposed_times, weighted_gram,
 };

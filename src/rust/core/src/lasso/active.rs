@@ -5,34 +5,36 @@
 //! applies to the active columns. A step stops where a coefficient reaches zero,
 //! and that column leaves. A column enters once its correlation exceeds its penalty.
 
-use super::hessian::Hessian;
+use faer::Mat;
+
 use super::problem::Problem;
-use super::solver::{strongest, Solver};
-use crate::linalg::{multiply, norm};
-use crate::loss::Loss;
-use crate::solver::{Report, Status};
+use super::working::{strongest, Solver};
+use crate::linalg::{cholesky, dot, gather_columns, norm, solve_cholesky};
+use crate::loss::Blend;
+use crate::solver::{Newton, Objective, Report, Status};
 use crate::{Context, Control, Result};
 
-pub struct Newton<'a> {
+pub struct ActiveSet<'a> {
     problem: &'a Problem<'a>,
-    loss: &'a dyn Loss,
-    threshold: f64,
+    loss: Blend,
     point: Vec<f64>,
-    residuals: Vec<f64>,
     correlations: Vec<f64>,
     /// The root mean square of the scores, against which correlations are measured.
     unit: f64,
-    hessian: Hessian,
+    /// The columns of the last step, their values, and the solver that took it.
+    working: Option<(Vec<usize>, Mat<f64>, Newton)>,
 }
 
-impl Solver for Newton<'_> {
+impl Solver for ActiveSet<'_> {
     fn solve(&mut self, penalties: &[f64], control: &Control) -> Result<Report> {
         let size = self.problem.rows().min(self.problem.width());
         let limit = control.max_iterations.saturating_mul(1 + size / 20);
         let mut blocked = false;
         for iteration in 0..limit {
             control.context.check()?;
-            let tolerance = control.tolerance * self.unit + 1e-14 * norm(&self.point);
+            // Nearly collinear columns can turn a correlation into a step 1e7
+            // times as long, so this is much finer than the accuracy asked for.
+            let tolerance = (1e-3 * control.tolerance).max(1e-14) * self.unit;
             let (mut columns, idle): (Vec<usize>, Vec<usize>) = (0..self.point.len())
                 .partition(|&index| self.point[index] != 0.0 || penalties[index] == 0.0);
             let settled = (columns.iter()).all(|&j| self.surplus(j, penalties).abs() <= tolerance);
@@ -62,27 +64,25 @@ impl Solver for Newton<'_> {
     }
 }
 
-impl<'a> Newton<'a> {
-    pub fn new(problem: &'a Problem, loss: &'a dyn Loss, threshold: f64) -> Self {
-        let mut newton = Self {
+impl<'a> ActiveSet<'a> {
+    pub fn new(problem: &'a Problem, loss: Blend) -> Self {
+        let mut solver = Self {
             problem,
             loss,
-            threshold,
             point: vec![0.0; problem.width()],
-            residuals: Vec::new(),
             correlations: Vec::new(),
             unit: 0.0,
-            hessian: Hessian::new(problem, Vec::new()),
+            working: None,
         };
-        newton.refresh();
-        newton
+        solver.correlate(&problem.outcome);
+        solver
     }
 
-    fn refresh(&mut self) {
-        self.residuals = self.problem.residuals(&self.point);
-        let score = |&residual: &f64| self.loss.score(residual, self.threshold);
-        let scores: Vec<f64> = self.residuals.iter().map(score).collect();
+    fn correlate(&mut self, residuals: &[f64]) {
+        let scores = self.loss.scores(residuals);
         self.unit = self.problem.mean(|row| scores[row].powi(2)).sqrt();
+        // An exact fit has nothing but rounding error left to measure against.
+        self.unit += 1e-14 * norm(&self.point);
         self.correlations = self.problem.correlations(&scores);
     }
 
@@ -101,18 +101,32 @@ impl<'a> Newton<'a> {
 
     /// Takes a step in `columns`, and says whether a zero cut it short.
     fn step(&mut self, columns: Vec<usize>, penalties: &[f64], context: &Context) -> Result<bool> {
-        if columns != self.hessian.columns {
-            self.hessian = Hessian::new(self.problem, columns.clone());
-        }
-        let curvature = |row: usize| self.loss.curvature(self.residuals[row], self.threshold);
-        self.hessian.update(self.problem, curvature, context)?;
+        let (problem, rows) = (self.problem, self.problem.rows() as f64);
+        let (x, mut newton) = match self.working.take() {
+            Some((last, x, newton)) if last == columns => (x, newton),
+            // Fresh residuals would bring fresh rounding error, and no end to the steps.
+            last => {
+                let residuals =
+                    last.map_or_else(|| problem.outcome.clone(), |last| last.2.residuals);
+                let start = columns.iter().map(|&index| self.point[index]).collect();
+                (
+                    gather_columns(problem.x.as_ref(), &columns),
+                    Newton::at(residuals, start),
+                )
+            }
+        };
+        let objective =
+            Objective::plain(x.as_ref(), &problem.outcome, &problem.weights, &self.loss);
+        newton.update_hessian(&objective, context)?;
 
         // Entering columns that would move against their sign stay out.
+        let descent: Vec<f64> = (columns.iter())
+            .map(|&index| rows * self.surplus(index, penalties))
+            .collect();
         let mut moving: Vec<usize> = (0..columns.len()).collect();
         let direction = loop {
             context.check()?;
-            let surplus = |position: usize| self.surplus(columns[position], penalties);
-            let direction = self.hessian.solve(&moving, surplus);
+            let direction = solve_part(&newton.hessian, rows, &moving, &descent);
             let count = moving.len();
             moving.retain(|&position| {
                 let index = columns[position];
@@ -124,53 +138,41 @@ impl<'a> Newton<'a> {
             }
         };
 
-        let (mut reach, mut leaving, mut cost) = (f64::INFINITY, None, 0.0);
-        for (&index, &rate) in columns.iter().zip(&direction) {
-            cost += penalties[index] * self.sign(index) * rate;
+        let mut line = newton.line(&objective, &direction);
+        let (mut reach, mut leaving) = (f64::INFINITY, None);
+        for (position, (&index, &rate)) in columns.iter().zip(&direction).enumerate() {
+            line.cost += rows * penalties[index] * self.sign(index) * rate;
             let distance = -self.point[index] / rate;
             if penalties[index] > 0.0 && distance > 0.0 && distance < reach {
-                (reach, leaving) = (distance, Some(index));
+                (reach, leaving) = (distance, Some(position));
             }
         }
-        let mut rates = vec![0.0; self.problem.rows()];
-        multiply(self.hessian.x.as_ref(), &direction, &mut rates);
-        let size = self.line_search(&rates, cost, reach);
-
-        for (&index, rate) in columns.iter().zip(direction) {
-            self.point[index] += size * rate;
-        }
+        let size = line.search(1e-3 * dot(&descent, &direction), reach, context)?;
+        newton.advance(&direction, size);
         let leaving = leaving.filter(|_| size == reach);
-        if let Some(index) = leaving {
-            self.point[index] = 0.0;
-        }
-        self.refresh();
+        leaving.into_iter().for_each(|at| newton.point[at] = 0.0);
+        (columns.iter().zip(&newton.point)).for_each(|(&index, &value)| self.point[index] = value);
+        self.correlate(&newton.residuals);
+        self.working = Some((columns, x, newton));
         Ok(leaving.is_some())
     }
+}
 
-    /// The best multiple of a step, up to `reach`, when the fitted values move
-    /// at `rates` and the penalty at `cost`: Newton's method inside a bracket.
-    fn line_search(&self, rates: &[f64], cost: f64, reach: f64) -> f64 {
-        let (loss, problem) = (self.loss, self.problem);
-        let moved = |row: usize, size: f64| self.residuals[row] - size * rates[row];
-        let fall = |size| {
-            problem.mean(|row| rates[row] * loss.score(moved(row, size), self.threshold)) - cost
-        };
-        let enough = 1e-3 * fall(0.0).abs();
-        let (mut low, mut high, mut size) = (0.0, f64::INFINITY, reach.min(1.0));
-        for _ in 0..100 {
-            let fall = fall(size);
-            if fall.abs() <= enough || (size == reach && fall > 0.0) {
-                break;
-            }
-            *(if fall > 0.0 { &mut low } else { &mut high }) = size;
-            let curvature = problem
-                .mean(|row| rates[row].powi(2) * loss.curvature(moved(row, size), self.threshold));
-            let proposal = size + fall / curvature;
-            size = reach.min(match proposal > low && proposal < high {
-                true => proposal,
-                false => (0.5 * (low + high)).min(4.0 * size),
-            });
-        }
-        size
-    }
+/// The Newton step in the ascending `positions`, with zeros for the others.
+///
+/// Where the Hessian is singular the loss is linear in some direction. A ridge,
+/// the least that rounding allows, makes that direction dominate, and the line
+/// search finds its end.
+fn solve_part(hessian: &Mat<f64>, rows: f64, positions: &[usize], descent: &[f64]) -> Vec<f64> {
+    let right: Vec<f64> = positions.iter().map(|&at| descent[at]).collect();
+    let factor = [1e-15, 1e-13, 1e-9, 1e-4].into_iter().find_map(|ridge| {
+        let part = Mat::from_fn(positions.len(), positions.len(), |i, j| {
+            hessian[(positions[i], positions[j])] + if i == j { ridge * rows } else { 0.0 }
+        });
+        cholesky(&part, |_| 0.0)
+    });
+    let solved = factor.map_or(right.clone(), |factor| solve_cholesky(&factor, &right));
+    let mut step = vec![0.0; descent.len()];
+    (positions.iter().zip(solved)).for_each(|(&at, value)| step[at] = value);
+    step
 }

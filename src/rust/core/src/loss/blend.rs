@@ -19,8 +19,14 @@ pub struct Piece {
 }
 
 impl Piece {
+    /// Whether the piece is quadratic at `residual`.
     #[inline(always)]
-    pub(super) fn clamp(&self, residual: f64) -> f64 {
+    pub fn holds(&self, residual: f64) -> bool {
+        (self.lower <= residual) & (residual <= self.upper)
+    }
+
+    #[inline(always)]
+    pub fn clamp(&self, residual: f64) -> f64 {
         // `f64::clamp` checks its bounds, which keeps a loop from vectorising.
         let raised = if residual > self.lower {
             residual
@@ -42,7 +48,7 @@ pub struct Blend {
 }
 
 impl Blend {
-    pub(super) fn huber(threshold: f64) -> Self {
+    pub fn huber(threshold: f64) -> Self {
         let piece = Piece {
             lower: -threshold,
             upper: threshold,
@@ -58,47 +64,65 @@ impl Blend {
 
     /// The first derivative at each residual.
     pub fn scores(&self, residuals: &[f64]) -> Vec<f64> {
-        self.sum(residuals, -self.level, |piece, u| {
-            piece.slope * piece.clamp(u)
-        })
+        let mut scores = vec![0.0; residuals.len()];
+        self.write_scores(residuals, 1.0, &mut scores);
+        scores
     }
 
     /// The second derivative at each residual.
     pub fn curvatures(&self, residuals: &[f64]) -> Vec<f64> {
-        self.sum(residuals, 0.0, |piece, u| {
-            match (piece.lower < u) & (u < piece.upper) {
+        let mut curvatures = vec![0.0; residuals.len()];
+        self.write_curvatures(residuals, 1.0, &mut curvatures);
+        curvatures
+    }
+
+    /// The [`scores`](Self::scores) of `factor` times the residuals.
+    pub fn write_scores(&self, residuals: &[f64], factor: f64, scores: &mut [f64]) {
+        self.sum(residuals, -self.level, scores, move |piece, r| {
+            piece.slope * piece.clamp(factor * r)
+        });
+    }
+
+    /// The [`curvatures`](Self::curvatures) of `factor` times the residuals.
+    pub fn write_curvatures(&self, residuals: &[f64], factor: f64, curvatures: &mut [f64]) {
+        self.sum(residuals, 0.0, curvatures, move |piece, r| {
+            match piece.holds(factor * r) {
                 true => piece.slope,
                 false => 0.0,
             }
-        })
+        });
     }
 
     /// `psi(u) / u`, the weights of reweighted least squares. Unlike the
     /// curvatures they are never zero.
-    pub(super) fn secants(&self, residuals: &[f64]) -> Vec<f64> {
+    pub fn secants(&self, residuals: &[f64]) -> Vec<f64> {
         let away = map(residuals, |u| u.abs().max(1e-6).copysign(u));
         combine(&self.scores(&away), &away, |score, u| (score / u).abs())
     }
 
     #[inline(always)]
-    fn sum(&self, residuals: &[f64], start: f64, part: impl Fn(Piece, f64) -> f64) -> Vec<f64> {
-        let mut totals = vec![start; residuals.len()];
+    fn sum(
+        &self,
+        residuals: &[f64],
+        start: f64,
+        totals: &mut [f64],
+        part: impl Fn(Piece, f64) -> f64,
+    ) {
         vectorised(
             #[inline(always)]
-            || {
-                for &piece in &self.pieces {
+            move || {
+                for (index, &piece) in self.pieces.iter().enumerate() {
                     for (total, &residual) in totals.iter_mut().zip(residuals) {
-                        *total += part(piece, residual);
+                        *total = if index == 0 { start } else { *total } + part(piece, residual);
                     }
                 }
             },
         );
-        totals
     }
 
     /// The same loss, moved so that its minimum, which lies between `low` and
     /// `high`, is at zero.
-    pub(super) fn centred(mut self, mut low: f64, mut high: f64) -> Self {
+    pub fn centred(mut self, mut low: f64, mut high: f64) -> Self {
         let unlevelled = |blend: &Self, u: f64| -> f64 {
             blend
                 .pieces

@@ -1,0 +1,107 @@
+//! Minimises `sum w M((y - x' b) / sigma) + sum penalty b^2 / 2` for a [`Blend`].
+
+use faer::MatRef;
+
+use super::{Newton, Status};
+use crate::linalg::{combine, map, mean, product, residuals, Ridge};
+use crate::loss::Blend;
+use crate::{Context, Result};
+
+pub struct Objective<'a> {
+    pub x: MatRef<'a, f64>,
+    pub outcome: &'a [f64],
+    pub weights: &'a [f64],
+    /// Each row's `sigma`; empty where all are one.
+    pub scales: &'a [f64],
+    pub loss: &'a Blend,
+    /// One for each of the last columns of `x`.
+    pub penalties: &'a [f64],
+}
+
+impl<'a> Objective<'a> {
+    /// With neither scales nor penalties.
+    pub fn plain(
+        x: MatRef<'a, f64>,
+        outcome: &'a [f64],
+        weights: &'a [f64],
+        loss: &'a Blend,
+    ) -> Self {
+        Self {
+            x,
+            outcome,
+            weights,
+            scales: &[],
+            loss,
+            penalties: &[],
+        }
+    }
+
+    /// Damped Newton steps from `coefficients`, until one is shorter than
+    /// `tolerance` standard errors. Returns the status and the number of steps.
+    pub fn minimise(
+        &self,
+        coefficients: &mut [f64],
+        tolerance: f64,
+        most_steps: usize,
+        context: &Context,
+    ) -> Result<(Status, usize)> {
+        let mut newton = Newton::new(self, coefficients.to_vec());
+        // Far from the minimum, few residuals may have any curvature.
+        newton.damping = 0.1;
+        for steps in 1..=most_steps {
+            let step = newton.step(self, context)?;
+            coefficients.copy_from_slice(&newton.point);
+            if step.fall <= tolerance * tolerance {
+                return Ok((Status::Converged, steps));
+            }
+            newton.damping = (0.3 * newton.damping).max(1e-6);
+        }
+        Ok((Status::NotConverged, most_steps))
+    }
+
+    /// Each penalised column, with its penalty.
+    pub(super) fn penalised(&self) -> impl Iterator<Item = (usize, f64)> + 'a {
+        (self.x.ncols() - self.penalties.len()..).zip(self.penalties.iter().copied())
+    }
+
+    /// Divides the values of the rows from `first` on by their scales.
+    pub(super) fn rescale(&self, first: usize, values: &mut [f64]) {
+        let scales = self.scales.get(first..).unwrap_or_default();
+        (values.iter_mut().zip(scales)).for_each(|(value, scale)| *value /= scale);
+    }
+
+    #[inline]
+    pub(super) fn precision(&self, row: usize) -> f64 {
+        let weight = self.weights[row];
+        (self.scales.get(row)).map_or(weight, |scale| weight / scale / scale)
+    }
+
+    pub(super) fn precisions(&self) -> Vec<f64> {
+        (0..self.outcome.len())
+            .map(|row| self.precision(row))
+            .collect()
+    }
+
+    /// The residuals, divided by their scales.
+    pub fn errors(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut errors = residuals(self.x, self.outcome, coefficients);
+        self.rescale(0, &mut errors);
+        errors
+    }
+
+    /// About what each of [`errors`](Self::errors) would be if its row were left
+    /// out. Choices made on the errors themselves would reward overfitting.
+    pub fn left_out_errors(&self, coefficients: &[f64], context: &Context) -> Result<Vec<f64>> {
+        let errors = self.errors(coefficients);
+        let curvature = mean(&self.loss.curvatures(&errors), self.weights).max(1e-3);
+        let weights = map(&self.precisions(), |precision| precision * curvature);
+        let ridge = Ridge::new(self.x, &weights, self.penalties, context)?;
+        let shifts = product(
+            &ridge.leverage_odds(self.x, &weights, 0.9),
+            &self.loss.scores(&errors),
+        );
+        Ok(combine(&errors, &shifts, |error, shift| {
+            error + shift / curvature
+        }))
+    }
+}
