@@ -70,6 +70,7 @@ test_that("a damaged file is refused with the line and the cause", {
   refused(sub("1003", "1.003", lines), "Line 4 .*\"1.003\" for cd80")
   refused(sub("402", "NA", lines), "Line 3 .*\"NA\" for cd420")
   refused(c(lines, "9 40"), "Line 10 .* 2 fields")
+  refused(sub("33 ", "\"33 ", lines), "Line 4 .* 2 fields")
   refused(as_lines(invented[-2]), "lacks the columns age")
   refused(sub("pidnum", "AGE", lines), "more than one column named age")
   refused(lines[1:3], "no patient of arm 2, 3")
