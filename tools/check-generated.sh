@@ -1,11 +1,12 @@
 #!/bin/sh
 # Fails if `make generate` would change anything.
 set -eu
+root=$(pwd)
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 
 tools/copy-sources.sh "$stage"
-(cd "$stage" && Rscript tools/generate.R)
+(cd "$stage" && "$root/tools/quick.sh" Rscript tools/generate.R)
 
 status=0
 for path in NAMESPACE man inst/COPYRIGHTS; do

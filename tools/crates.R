@@ -12,35 +12,14 @@ cargo <- function(command, ...) {
 compiled_crates <- function() {
   platforms <- c(
     "x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu",
-    "x86_64-apple-darwin", "aarch64-apple-darwin", "x86_64-pc-windows-gnu"
+    "x86_64-apple-darwin", "aarch64-apple-darwin",
+    "x86_64-pc-windows-gnu", "aarch64-pc-windows-gnullvm"
   )
   tree <- cargo(
     "tree", "--edges", "normal,build", "--prefix", "none",
     paste0("--target=", platforms)
   )
   unique(sub("^(\\S+) v(\\S+).*", "\\1-\\2", tree[nzchar(tree)]))
-}
-
-write_copyrights <- function(path) {
-  metadata <- cargo("metadata", "--format-version", "1")
-  crates <- jsonlite::fromJSON(metadata)$packages
-  bundled <- !is.na(crates$source) &
-    paste0(crates$name, "-", crates$version) %in% compiled_crates()
-  crates <- crates[bundled, ]
-  authors <- vapply(crates$authors, function(people) {
-    toString(trimws(sub("<.*", "", people)))
-  }, character(1))
-  unnamed <- !nzchar(authors)
-  authors[unnamed] <- paste("the", crates$name[unnamed], "developers")
-  writeLines(c(
-    "rrITR is compiled with the Rust crates below, whose copyright is their",
-    "authors'. The release tarball holds their sources and licence texts in",
-    "src/rust/vendor.tar.xz.",
-    sprintf(
-      "\n%s %s\n  Authors: %s\n  Licence: %s",
-      crates$name, crates$version, authors, crates$license
-    )
-  ), path, useBytes = TRUE)
 }
 
 # Writes the crates to `folder`, less what no installation compiles.

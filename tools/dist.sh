@@ -12,8 +12,8 @@ trap 'rm -rf "$stage"' EXIT
 tools/copy-sources.sh "$stage/rrITR"
 (cd "$stage" && "$root/tools/quick.sh" R CMD build rrITR)
 
-Rscript -e 'source("tools/crates.R"); vendor_crates(commandArgs(TRUE))' \
-  "$stage/vendor"
+tools/quick.sh Rscript \
+  -e 'source("tools/crates.R"); vendor_crates(commandArgs(TRUE))' "$stage/vendor"
 
 cd "$stage"
 rm -rf rrITR

@@ -4,6 +4,9 @@
 # library of its own under target/.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
+# shellcheck source=src/rust/toolchain.sh
+. "$root/src/rust/toolchain.sh"
+find_rust "$root/src/rust/Cargo.toml"
 
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$root/target/cargo}"
 export CARGO_PROFILE_RELEASE_LTO=off
