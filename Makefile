@@ -1,7 +1,5 @@
 # Each target first installs what it needs (see tools/setup.sh).
 
-export PATH := $(PATH):$(HOME)/.cargo/bin
-
 VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
 TARBALL := rrITR_$(VERSION).tar.gz
 MANIFEST := --manifest-path src/rust/Cargo.toml
@@ -9,14 +7,15 @@ CRATES := $(MANIFEST) --workspace --release --locked
 
 # Runs a command on the quick build, which leaves the user's library alone.
 QUICK := tools/quick.sh
+DEBIAN13 := tools/debian13.sh
 
 .NOTPARALLEL:
 .PHONY: help install demo test lint test-rust test-r quick-install generate \
-	dist check site paper bench clean
+	dist check check-debian13 test-arm check-windows site paper bench clean
 
 help: ## list these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | \
-		awk -F: '{ printf "make %-10s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1:/p' Makefile | \
+		awk -F: '{ printf "make %-15s %s\n", $$1, $$2 }'
 
 install: setup-run ## install the package in your R library
 	Rscript tools/install.R
@@ -27,10 +26,10 @@ demo: setup-demo install ## install, then analyse a real trial
 test: lint test-rust test-r ## run the linters, the Rust tests and the R tests
 
 lint: quick-install ## run rustfmt, cargo check, clippy, shellcheck and lintr
-	cargo fmt $(MANIFEST) --all --check
+	$(QUICK) cargo fmt $(MANIFEST) --all --check
 	$(QUICK) cargo check $(CRATES) --all-targets
 	$(QUICK) cargo clippy $(CRATES) --all-targets -- -D warnings
-	shellcheck configure configure.win cleanup src/rust/build.sh tools/*.sh .ci/run
+	shellcheck configure configure.win cleanup src/rust/*.sh tools/*.sh .ci/run
 	$(QUICK) Rscript tools/lint.R
 
 test-rust: setup-test ## run the Rust tests
@@ -43,13 +42,23 @@ quick-install: setup-test
 	$(QUICK) R CMD INSTALL --no-docs .
 
 generate: setup-dist ## rewrite NAMESPACE, man/ and inst/COPYRIGHTS
-	Rscript tools/generate.R
+	$(QUICK) Rscript tools/generate.R
 
 dist: setup-dist ## build the release tarball, with its crates inside
 	tools/dist.sh $(TARBALL)
 
 check: setup-check dist ## install that tarball offline and run CRAN's checks
 	tools/check.sh $(TARBALL)
+
+check-debian13: setup-chroot dist ## the same on Debian 13's R and Rust, in a chroot
+	$(DEBIAN13) tools/setup.sh check
+	$(DEBIAN13) tools/check.sh $(TARBALL)
+
+test-arm: setup-chroot ## run the core's tests for aarch64, emulated in that chroot
+	tools/cross.sh arm
+
+check-windows: setup-chroot ## type-check the Rust for Windows, in that chroot
+	tools/cross.sh windows
 
 site: setup-site quick-install ## build the website in target/site
 	$(QUICK) Rscript tools/site.R

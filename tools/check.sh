@@ -7,16 +7,22 @@ root=$(pwd)
 tarball=$root/$1
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
+
+# The tests run in another folder, where a relative path would skip them.
+[ -z "${RRITR_DATA:-}" ] || RRITR_DATA=$(cd "$RRITR_DATA" && pwd)
+case ${RRITR_ACTG175:-/} in /*) ;; *) RRITR_ACTG175=$root/$RRITR_ACTG175 ;; esac
 cd "$stage"
 
 # Loopback stays up for the tests that start worker processes.
+# Root needs no user namespace, and a chroot allows none.
 offline() {
-  if unshare --map-root-user --net ip link set lo up 2>/dev/null; then
-    unshare --map-root-user --net sh -c 'ip link set lo up && exec "$@"' sh "$@"
-  else
-    echo "The network cannot be cut here; cargo still runs with --offline."
-    "$@"
-  fi
+  for flags in -n -rn; do
+    unshare "$flags" ip link set lo up 2>/dev/null || continue
+    unshare "$flags" sh -c 'ip link set lo up && exec "$@"' sh "$@"
+    return
+  done
+  echo "The network cannot be cut here; cargo still runs with --offline."
+  "$@"
 }
 
 # The check reads CRAN's two indexes, so give it empty ones.
@@ -30,8 +36,11 @@ echo "options(repos = c(CRAN = 'file://$stage/repository'))" >profile.R
 
 unset CARGO_TARGET_DIR CARGO_PROFILE_RELEASE_LTO \
   CARGO_PROFILE_RELEASE_CODEGEN_UNITS CARGO_PROFILE_RELEASE_INCREMENTAL
+# As on CRAN, the slow tests are skipped; `make test` runs them.
+unset NOT_CRAN
 export R_PROFILE_USER="$stage/profile.R"
 export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false
+export _R_CHECK_CRAN_INCOMING_CHECK_FILE_URIS_=true
 export _R_CHECK_FORCE_SUGGESTS_=false
 # The manual's default typewriter font comes only in a 500 MB package.
 export R_RD4PDF=times,hyper
@@ -43,6 +52,6 @@ rm -rf "$root/target/rrITR.Rcheck"
 cp -R rrITR.Rcheck "$root/target"
 [ "$status" -eq 0 ] || exit "$status"
 
-Rscript "$root/tools/check-log.R" rrITR.Rcheck/00check.log
+(cd "$root" && Rscript tools/check-log.R target/rrITR.Rcheck/00check.log)
 offline env R_LIBS="$stage/rrITR.Rcheck${R_LIBS:+:$R_LIBS}" \
   Rscript "$root/tools/demo.R"

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs what the named jobs need from Debian's or Ubuntu's packages. On other
 # systems, or without the right to install, it lists what is missing and fails.
-# Usage: setup.sh run|demo|test|dist|check|site|bench ...
+# Usage: setup.sh run|demo|test|dist|check|site|bench|chroot|arm|windows ...
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -15,8 +15,9 @@ field() {
 programs="R:r-base-core cc:build-essential"
 packages=$(field Imports)
 components=""
-# Debian has no speff2trial, and everything runs without it.
-suggested=$(field Suggests | sed 's/speff2trial//')
+# Debian packages that bring no command of their own.
+libraries="r-base-dev"
+suggested=$(field Suggests)
 
 for job in "$@"; do
   case $job in
@@ -34,13 +35,26 @@ for job in "$@"; do
     check)
       programs="$programs checkbashisms:devscripts git:git ip:iproute2 qpdf:qpdf"
       programs="$programs tidy:tidy pdflatex:texlive-latex-recommended"
-      packages="$packages $suggested remotes"
+      packages="$packages $suggested remotes xml2"
+      libraries="$libraries texlive-fonts-recommended"
       ;;
     site)
       programs="$programs pandoc:pandoc"
       packages="$packages $suggested commonmark pkgdown"
       ;;
-    bench) packages="$packages $suggested conquer" ;;
+    bench)
+      packages="$packages $suggested conquer"
+      # The peers deserve a fast BLAS.
+      libraries="$libraries libopenblas0-pthread"
+      ;;
+    chroot) programs="$programs debootstrap:debootstrap" ;;
+    # These two are for the chroot, whose Rust is Debian's.
+    arm)
+      programs="$programs aarch64-linux-gnu-gcc:gcc-aarch64-linux-gnu"
+      programs="$programs qemu-aarch64:qemu-user"
+      libraries="$libraries libc6-dev-arm64-cross libstd-rust-dev:arm64"
+      ;;
+    windows) libraries="$libraries rust-src" ;;
     *) echo "setup.sh: unknown job '$job'" >&2 && exit 2 ;;
   esac
 done
@@ -60,8 +74,9 @@ survey() {
   if has Rscript; then
     present=" $(Rscript -e 'cat(.packages(all.available = TRUE))') "
   fi
+  excused=" $(tools/unavailable.sh | tr '\n' ' ')"
   for package in $packages; do
-    case "$present$no_packages " in *" $package "*) continue ;; esac
+    case "$excused$present$no_packages " in *" $package "*) continue ;; esac
     no_packages="$no_packages $package"
     debs="$debs r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')"
   done
@@ -70,12 +85,6 @@ survey() {
     dpkg -s "$deb" 2>/dev/null | grep -q 'ok installed' || debs="$debs $deb"
   done
 }
-
-# Debian packages that bring no command of their own: headers for compiling,
-# the manual's fonts, and the fast BLAS that the benchmarks' peers deserve.
-libraries="r-base-dev"
-case " $* " in *" check "*) libraries="$libraries texlive-fonts-recommended" ;; esac
-case " $* " in *" bench "*) libraries="$libraries libopenblas0-pthread" ;; esac
 
 as_root() {
   if [ "$(id -u)" -eq 0 ]; then
@@ -87,13 +96,16 @@ as_root() {
   fi
 }
 
-./configure >/dev/null
+# shellcheck source=src/rust/toolchain.sh
+. src/rust/toolchain.sh
+find_rust src/rust/Cargo.toml
 
 survey
 if [ -n "$debs" ] && has apt-get && as_root true 2>/dev/null; then
-  echo "Installing:$debs"
-  # One broken source must not stop the others; the survey below has the say.
+  # One broken source must not stop the others; the last survey has the say.
   as_root apt-get update -qq || true
+  survey
+  echo "Installing:$debs"
   # shellcheck disable=SC2086 # one word for each package
   as_root env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y -qq --no-install-recommends $debs >/dev/null || true
