@@ -72,34 +72,21 @@ rrITR_auto <- function(formula, data, contrast = NULL, treatment = "treatment",
     abort("rrITR_auto() chooses the loss. To give `loss`, use rrITR().")
   }
   check_no_dots(...)
-  request <- capture_request(environment(), parent.frame())
-  fit <- fit_auto(prepare_design(request), as_control(control))
+  learner <- new_learner("auto")
+  fit <- estimate(learner, match.call(), environment(), parent.frame())
   if (fit$choice$tied >= 0.5) {
     warn(describe_ties(fit$choice$tied))
   }
-  finish_fit(fit, request, tidy_call(match.call(), environment()))
+  fit
 }
 
-fit_auto <- function(design, control) {
-  data <- auto_data(design)
-  result <- core_watched(
-    function(watch) .Call(wrap__auto_fit, data, control, watch)
-  )
-  settings <- list(
-    method = "robust",
+auto_kind <- function() {
+  list(
+    estimator = rrITR_auto, rule = "choice", covariates = auto_covariates,
     loss = structure(list(name = "auto"), class = "rrITR_auto_loss"),
-    control = control,
-    choice = label_choice(result$choice, colnames(data$covariates))
+    title = function(fit) "robust regression, with automatic choices",
+    notes = describe_choice, label = label_choice
   )
-  solution <- c(result$solution, list(
-    objective = NA_real_,
-    scale = stats::median(result$choice$scales, na.rm = TRUE)
-  ))
-  new_fit(solution, result$scores, design, settings, "rrITR_auto")
-}
-
-auto_data <- function(design) {
-  c(core_data(design), list(covariates = auto_covariates(design)))
 }
 
 # The columns from which terms are made. Rust drops those that repeat or are
@@ -113,24 +100,31 @@ auto_covariates <- function(design) {
   x
 }
 
-# The values of the terms added to the baseline, for the rows of `design`.
-added_terms <- function(fit, design) {
-  choice <- c(fit$choice, list(values = auto_covariates(design)))
-  core_value(.Call(wrap__auto_terms, choice))
+#' @rdname rrITR_auto
+#' @inheritParams summary.rrITR
+#' @param object A fit from `rrITR_auto()`.
+#' @export
+summary.rrITR_auto <- function(object, se = c("bootstrap", "sandwich"),
+                               R = NULL,
+                               resample = c("pairs", "exponential", "residual"),
+                               seed = 1, ...) {
+  seed <- resolve_seed(seed)
+  summary <- summarise_fit(object, infer(object, se, R, resample, seed, ...))
+  test <- tryCatch(check_assumption(object, seed), rrITR_error = identity)
+  summary["kci"] <- list(if (inherits(test, "htest")) test)
+  summary$notes <- c(
+    summary$notes,
+    "They allow for the choosing, which was repeated without each fold.",
+    describe_assumption(test)
+  )
+  class(summary) <- c("summary.rrITR_auto", class(summary))
+  summary
 }
 
-#' @export
-refit.rrITR_auto <- function(fit, design) {
-  fit_auto(design, fit$control)
-}
-
-#' @export
-estimator_of.rrITR_auto <- function(fit) {
-  rrITR_auto
-}
-
-#' @export
-baseline_values.rrITR_auto <- function(fit, design) {
-  added <- added_terms(fit, design) %*% fit$choice$baseline_coefficients
-  NextMethod() + drop(added)
+# A decision at the 5% level needs few redraws, and in large data each is dear.
+check_assumption <- function(fit, seed) {
+  if (nobs(fit) > 10000) {
+    return(kci_test(fit, seed = seed, R = 199))
+  }
+  kci_test(fit, seed = seed)
 }

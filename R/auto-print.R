@@ -1,19 +1,24 @@
 # What rrITR_auto() chose, in words.
 
-# `choice` is as Rust returns it, and `columns` names the design's covariates.
-label_choice <- function(choice, columns) {
-  signs <- sign(choice$covariates$scale)
-  names(signs) <- columns[choice$covariates$column]
+label_choice <- function(fit) {
+  choice <- fit$choice
+  columns <- colnames(auto_covariates(fit$design))[choice$covariates$column]
+  signs <- stats::setNames(sign(choice$covariates$scale), columns)
   labels <- function(terms) vapply(terms, term_label, "", signs)
-  choice$losses <- list2DF(choice$losses)
-  choice$scales[is.nan(choice$scales)] <- NA
-  c(
+  without_nan <- function(values) replace(values, is.nan(values), NA)
+  choice$losses <- list2DF(lapply(choice$losses, without_nan))
+  choice$scales <- without_nan(choice$scales)
+  fit$choice <- c(
     list(
       baseline = labels(choice$baseline_terms),
       scale = labels(choice$scale_terms)
     ),
     choice[names(choice) != "scale_terms"]
   )
+  fit$objective <- NA_real_
+  fit$scale <- stats::median(choice$scales, na.rm = TRUE)
+  fit$threshold <- NULL
+  fit
 }
 
 # `signs` is named by covariate, and negative for one that Rust has reversed.
@@ -42,12 +47,9 @@ curve_label <- function(curve, signs) {
   )
 }
 
-#' @export
-describe_fit.rrITR_auto <- function(fit) {
+describe_choice <- function(fit) {
   choice <- fit$choice
   c(
-    "Treatment rule by robust regression, with automatic choices",
-    describe_design(fit),
     paste("Chosen loss:", describe_losses(choice$losses)),
     paste("Chosen baseline:", describe_added(choice$baseline)),
     paste("Chosen weights:", describe_precision(choice)),

@@ -3,8 +3,8 @@
 #' The defaults solve every loss to rounding error, so there is seldom a reason
 #' to change them.
 #'
-#' @param tol The relative accuracy of Huber's loss and of a propensity model.
-#'   The other losses are solved exactly.
+#' @param tol The relative accuracy of Huber's loss. The other losses are solved
+#'   exactly, and a propensity model to at least the default accuracy.
 #' @param maxit The most Newton steps for Huber's loss. The pinball and epsilon
 #'   losses may take this many simplex pivots for each coefficient.
 #' @param ... Must be empty.

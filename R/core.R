@@ -79,22 +79,6 @@ in_worker <- function() {
     any(grepl("RSOCK", commandArgs(), fixed = TRUE))
 }
 
-# The numbers of a design, as Rust's `TrialData` reads them.
-core_data <- function(design) {
-  outcome <- design$outcome
-  list(
-    baseline = design$baseline,
-    contrast = design$contrast,
-    outcome = if (is.null(design$offset)) outcome else outcome - design$offset,
-    arm = design$arm,
-    arms = length(design$arms),
-    propensity = design$propensity$known,
-    propensity_covariates = design$propensity$covariates,
-    weights = design$weights,
-    cluster = design$cluster
-  )
-}
-
 # A random order of 1 to `count` that leaves `.Random.seed` alone.
 random_order <- function(count, seed) {
   core_value(.Call(wrap__random_order, list(count = count, seed = seed)))

@@ -91,23 +91,20 @@ propensity_kind <- function(design) {
 # Each patient's probability of each arm, reference first, for the rows of
 # `design` and by what `fit` estimated.
 propensity_matrix <- function(fit, design = fit$design) {
-  rows <- nrow(design$contrast)
-  if (propensity_kind(design) == "model") {
-    coefficients <- matrix(
-      zero_if_na(fit$propensity$coefficients),
-      ncol = length(design$arms) - 1
-    )
-    odds <- cbind(0, design$propensity$covariates %*% coefficients)
-    # The floor is the one that the Rust core applies.
-    odds <- pmax(exp(odds - row_maximum(odds)), 1e-12)
-    scores <- odds / rowSums(odds)
+  values <- if (propensity_kind(design) == "model") {
+    model <- c(design$propensity, fit$propensity["coefficients"])
+    core_value(.Call(wrap__apply_propensity, model))
   } else {
-    scores <- design$propensity$known %||% fit$propensity$values
-    scores <- cbind(1 - rowSums(scores), scores)
-    scores <- scores[rep_len(seq_len(nrow(scores)), rows), , drop = FALSE]
+    design$propensity$known %||% fit$propensity$values
   }
-  dimnames(scores) <- list(NULL, arm_labels(design))
-  scores
+  with_reference(values, design)
+}
+
+# `values` has a column for each other arm, and one row or one for each patient.
+with_reference <- function(values, design) {
+  values <- cbind(pmax(1 - rowSums(values), 1e-12), values)
+  dimnames(values) <- list(NULL, arm_labels(design))
+  values[rep_len(seq_len(nrow(values)), nrow(design$contrast)), , drop = FALSE]
 }
 
 warn_overlap <- function(fit) {

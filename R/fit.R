@@ -1,44 +1,69 @@
-# The fit object that all estimators share, and the generics by which an
-# estimator plugs into prediction, inference and cross-fitting.
+# The fit object that all estimators share, and the one way to make it.
 
 # Raise this, with a migration, when a saved fit would no longer work as it is.
 format_version <- 1L
 
-# Solves `design` under each loss. Returns a `solutions` list and the `scores`.
+# Runs the estimator whose frame is `frame`, and which was called from `caller`.
+estimate <- function(learner, call, frame, caller) {
+  request <- capture_request(frame, caller)
+  design <- prepare_design(request, learner$wide)
+  fit <- fit_design(design, learner, as_control(frame$control))
+  finish_fit(fit, request, tidy_call(call, frame))
+}
+
+fit_design <- function(design, learner, control) {
+  stage <- new_stage(design, learner, control)
+  if (length(learner$loss$tau) > 1) {
+    losses <- split_loss(learner$loss)
+    result <- solve_design(design, learner$method, losses, control)
+    return(new_process(result, stage))
+  }
+  fit_regime(one_stage(stage))[[1]]
+}
+
+# All of a fit that is known before fitting.
+new_stage <- function(design, learner, control) {
+  c(
+    list(format_version = format_version, learner = learner$name),
+    Filter(length, learner[c("method", "loss", "tuning")]),
+    list(control = control, design = design)
+  )
+}
+
+# A fit for each stage of `regime`, to its outcome plus the later regrets.
+fit_regime <- function(regime) {
+  core <- core_regime(regime)
+  results <- core_watched(
+    function(watch) .Call(wrap__fit_regime, core, watch),
+    cost = regime_cost(regime)
+  )
+  Map(function(stage, result) new_fit(result, stage), regime$stages, results)
+}
+
+# Solves `design` under each loss, without repeating the work that they share.
 solve_design <- function(design, method, losses, control) {
-  width <- ncol(design$baseline) +
-    ncol(design$contrast) * (length(design$arms) - 1)
+  learners <- lapply(losses, function(loss) list(method = method, loss = loss))
   core_watched(
     function(watch) {
-      .Call(wrap__fit_losses, core_data(design), method, losses, control, watch)
+      .Call(wrap__fit_losses, core_data(design), learners, control, watch)
     },
     steps = if (length(losses) > 1) length(losses), label = "Fitting",
-    cost = length(design$outcome) * (width + 10)^2 * length(losses)
+    cost = fit_cost(design) * length(losses)
   )
 }
 
-# Fits `design` by `method`: "robust", "q_learning" or "a_learning".
-fit_design <- function(design, method, loss, control) {
-  result <- solve_design(design, method, split_loss(loss), control)
-  settings <- list(method = method, loss = loss, control = control)
-  if (length(result$solutions) > 1) {
-    return(new_process(result$solutions, result$scores, design, settings))
+# `result` is as Rust returns it for a `stage`.
+new_fit <- function(result, stage) {
+  design <- stage$design
+  if (!is.null(result$outcome)) {
+    stage$design$outcome <- result$outcome + (design$offset %||% 0)
   }
-  new_fit(result$solutions[[1]], result$scores, design, settings)
-}
-
-# `solution` and `scores` are as Rust returns them, and `settings` is whatever
-# `refit()` needs. `class` names a subclass.
-new_fit <- function(solution, scores, design, settings, class = NULL) {
-  structure(
-    c(
-      list(format_version = format_version),
-      label_solution(solution, design),
-      settings,
-      list(propensity = label_scores(scores, design), design = design)
-    ),
-    class = c(class, "rrITR")
+  fit <- c(
+    stage, label_solution(result$solutions[[1]], design), result$details,
+    list(propensity = label_propensity(result$nuisance$propensity, design))
   )
+  class(fit) <- fit_class(learner_of(fit))
+  (kind_of(fit)$label %||% identity)(fit)
 }
 
 # Adds what the user asked for to a new fit, and warns of what went wrong.
@@ -62,14 +87,14 @@ label_solution <- function(solution, design) {
   solution
 }
 
-label_scores <- function(scores, design) {
-  colnames(scores$values) <- arm_labels(design)[-1]
+label_propensity <- function(propensity, design) {
+  colnames(propensity$values) <- arm_labels(design)[-1]
   covariates <- colnames(design$propensity$covariates)
   if (!is.null(covariates)) {
-    scores$coefficients[is.nan(scores$coefficients)] <- NA
-    names(scores$coefficients) <- by_arm_names(covariates, design)
+    propensity$coefficients[is.nan(propensity$coefficients)] <- NA
+    names(propensity$coefficients) <- by_arm_names(covariates, design)
   }
-  scores
+  propensity
 }
 
 contrast_names <- function(design) {
@@ -136,44 +161,4 @@ check_fit <- function(fit) {
     abort("This fit was saved by a later version of rrITR. Update the package.")
   }
   invisible(fit)
-}
-
-# The same estimator on another design, without warnings.
-refit <- function(fit, design) {
-  UseMethod("refit")
-}
-
-#' @export
-refit.rrITR <- function(fit, design) {
-  fit_design(design, fit$method, fit$loss, fit$control)
-}
-
-# The fitted baseline for the rows of `design`, without any offset.
-baseline_values <- function(fit, design) {
-  UseMethod("baseline_values")
-}
-
-#' @export
-baseline_values.rrITR <- function(fit, design) {
-  drop(design$baseline %*% zero_if_na(coef(fit, "baseline")))
-}
-
-# The function that made a fit, and the values of its own arguments.
-estimator_of <- function(fit) {
-  UseMethod("estimator_of")
-}
-
-#' @export
-estimator_of.rrITR <- function(fit) {
-  switch(fit$method,
-    robust = rrITR,
-    q_learning = q_learning,
-    a_learning = a_learning
-  )
-}
-
-estimator_settings <- function(fit) {
-  fit[intersect(names(fit), setdiff(names(formals(estimator_of(fit))), c(
-    "loss", "propensity", "na.action"
-  )))]
 }

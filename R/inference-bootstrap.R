@@ -26,8 +26,15 @@ bootstrap <- function(fit, plan) {
       " values. Lower `R`."
     )
   }
+  regime <- regime_of(fit)
+  plan$size <- regime$size
+  fewer <- !is.null(plan$size) && plan$resample != "pairs"
+  if (plan$resample == "residual" || fewer) {
+    check_last_stage(fit, "Resampling residuals")
+    regime <- one_stage(fit)
+  }
   batches <- spread_replicates(
-    plan$count, resample_runner(fit, plan),
+    plan$count, resample_runner(core_regime(regime), plan),
     cost = plan$count * length(fit$residuals) * width
   )
   draws <- do.call(rbind, lapply(batches, `[[`, "values"))
@@ -41,32 +48,18 @@ bootstrap <- function(fit, plan) {
   inference
 }
 
-# A function of a range of replicates that a worker can run. It takes the fit
-# along, but not the data frame behind it.
-resample_runner <- function(fit, plan) {
-  fit[c("request", "call")] <- NULL
-  fit$design$terms <- NULL
+# A function of a range of replicates that a worker can run. It takes only the
+# numbers along.
+resample_runner <- function(regime, plan) {
+  force(regime)
   force(plan)
   function(first, count) {
     plan[c("first", "count")] <- list(first, count)
     core_watched(
-      function(watch) draw_resamples(fit, plan, watch),
+      function(watch) .Call(wrap__bootstrap, regime, plan, watch),
       steps = count, label = "Resampling"
     )
   }
-}
-
-# The .Call() that refits an estimator on each resample of `plan`.
-draw_resamples <- function(fit, plan, watch) {
-  UseMethod("draw_resamples")
-}
-
-#' @export
-draw_resamples.rrITR <- function(fit, plan, watch) {
-  .Call(
-    wrap__bootstrap_fit, core_data(fit$design), fit$method, fit$loss,
-    fit$control, plan, watch
-  )
 }
 
 check_draws <- function(inference, fit) {
@@ -81,12 +74,9 @@ check_draws <- function(inference, fit) {
 }
 
 warn_tied_draws <- function(fit, inference) {
-  UseMethod("warn_tied_draws")
-}
-
-#' @export
-warn_tied_draws.rrITR <- function(fit, inference) {
   estimate <- coef(fit)
+  # A term that is dropped from every resample repeats its estimate, rightly.
+  estimate[estimate %in% 0 & !is.null(fit$penalty)] <- NA
   draws <- t(usable_draws(inference, seq_along(estimate)))
   repeated <- rowMeans(abs(draws - estimate) <= 1e-9 * abs(estimate))
   stuck <- which(repeated > 0.9 & ncol(draws) >= 10)

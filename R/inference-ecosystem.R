@@ -42,7 +42,7 @@ sandwich_parts <- function(fit) {
   check_inferable(fit)
   kept <- which(!is.na(coef(fit)))
   parts <- influence_rows(fit)
-  bread <- parts$bread[kept, kept, drop = FALSE] * nrow(parts$influence)
+  bread <- parts$bread[kept, kept, drop = FALSE]
   dimnames(bread) <- list(names(kept), names(kept))
   # The package takes bread to be symmetric, which A-learning's is not quite.
   list(

@@ -4,18 +4,20 @@
 # a column for each coefficient. Covariances are kept as a root L, with V = L'L,
 # because x'Vx loses twice as many digits as |Lx| does.
 
-infer <- function(fit, se = c("bootstrap", "sandwich"), R = 1000,
+infer <- function(fit, se = c("bootstrap", "sandwich"), R = NULL,
                   resample = c("pairs", "exponential", "residual"), seed = 1,
                   ...) {
   check_no_dots(...)
   se <- check_choice(se)
+  check_inferable(fit)
+  R <- R %||% kind_of(fit)$resamples %||% 1000
   plan <- list(
     count = check_count(R, least = 2, most = 1e6),
     resample = check_choice(resample)
   )
-  check_inferable(fit)
   if (se == "sandwich") {
-    return(list(se = se, influence = sandwich_influence(fit)))
+    influence <- sum_by_unit(influence_rows(fit)$influence, fit$design)
+    return(list(se = se, influence = influence))
   }
   plan$seed <- resolve_seed(seed)
   bootstrap(fit, plan)
@@ -107,7 +109,7 @@ describe_inference <- function(inference, design) {
 #' vcov(fit, se = "sandwich")
 #' confint(fit, type = "percentile")
 #' @export
-vcov.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = 1000,
+vcov.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = NULL,
                        resample = c("pairs", "exponential", "residual"),
                        seed = 1, part = c("contrast", "baseline", "all"),
                        complete = TRUE, ...) {
@@ -124,7 +126,7 @@ vcov.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = 1000,
 #' @export
 confint.rrITR <- function(object, parm, level = 0.95,
                           type = c("normal", "percentile"),
-                          se = c("bootstrap", "sandwich"), R = 1000,
+                          se = c("bootstrap", "sandwich"), R = NULL,
                           resample = c("pairs", "exponential", "residual"),
                           seed = 1, part = c("contrast", "baseline", "all"),
                           ...) {

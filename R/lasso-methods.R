@@ -16,8 +16,8 @@
 #' @inheritParams summary.rrITR
 #' @inheritParams vcov.rrITR
 #' @inheritParams tidy.rrITR
-#' @param ... For `vcov()` and `confint()`, the other arguments of
-#'   [vcov.rrITR()]. For `tidy()`, those of `summary()`.
+#' @param ... For `confint()`, the other arguments of
+#'   [confint.rrITR()]. For `tidy()`, those of `summary()`.
 #' @return `coef()` of the summary is a matrix of each contrast coefficient's
 #'   `Estimate` and its `Frequency`, the share of resamples that select it.
 #'   `tidy()` gives these as `term`, `estimate` and `frequency`. `glance()` adds
@@ -82,12 +82,6 @@ count_selected <- function(fit, part = "contrast") {
 
 #' @rdname summary.rrITR_lasso
 #' @export
-vcov.rrITR_lasso <- function(object, se = "bootstrap", R = 200, ...) {
-  vcov.rrITR(object, se, R, ...)
-}
-
-#' @rdname summary.rrITR_lasso
-#' @export
 confint.rrITR_lasso <- function(object, parm, level = 0.95, R = 200,
                                 part = c("contrast", "baseline", "all"), ...) {
   part <- check_choice(part)
@@ -95,17 +89,6 @@ confint.rrITR_lasso <- function(object, parm, level = 0.95, R = 200,
   bounds <- confint.rrITR(object, parm, level, R = R, part = part, ...)
   bounds[!is_kept(object, part)[rownames(bounds)], ] <- NA
   bounds
-}
-
-#' @export
-predict.rrITR_lasso <- function(object, newdata = NULL, type, interval = FALSE,
-                                ..., R = 200) {
-  if (isFALSE(interval) || identical(interval, "none")) {
-    type <- if (missing(type)) "treatment" else type
-    return(predict.rrITR(object, newdata, type, interval, ...))
-  }
-  type <- if (missing(type)) "contrast" else type
-  predict.rrITR(object, newdata, type, interval, ..., R = R)
 }
 
 #' @rdname summary.rrITR_lasso
@@ -124,12 +107,6 @@ tidy.rrITR_lasso <- function(x, conf.int = FALSE, conf.level = 0.95, R = 200,
       normal_interval(tidied$estimate, ifelse(is_kept(x), se, NA), level)
   }
   tidied
-}
-
-#' @export
-glance.rrITR_lasso <- function(x, ...) {
-  x[c("method", "unique")] <- list("lasso", NA)
-  cbind(glance.rrITR(x), lambda = x$lambda, selected = count_selected(x))
 }
 
 # The calibrated test refits the design without a penalty. Where it is too wide

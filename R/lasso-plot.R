@@ -39,7 +39,7 @@ drawn_path <- function(fit) {
   }
   if (sum(fit$path$lambda > 0) < 2) {
     fit$tuning["lambda"] <- list(NULL)
-    fit <- refit(fit, fit$design)
+    fit <- fit_design(fit$design, learner_of(fit), fit$control)
   }
   shown <- fit$path$lambda > 0
   contrast <- which(is_candidate(fit))

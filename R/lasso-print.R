@@ -14,18 +14,7 @@ print.summary.rrITR_lasso <- function(x, digits = 4, ...) {
   print_conclusions(x)
 }
 
-#' @export
-print.rrITR_lasso <- function(x, digits = 4, ...) {
-  write_paragraphs(describe_fit(x))
-  cat("\nContrast, without the terms dropped:\n")
-  print(coef(x)[is_kept(x)], digits = digits)
-  cat("\n")
-  write_paragraphs(c(describe_rule(x, digits), describe_status(x)))
-  invisible(x)
-}
-
-#' @export
-describe_fit.rrITR_lasso <- function(fit) {
+describe_selection <- function(fit) {
   tuning <- fit$tuning
   tuned <- length(fit$path$lambda) > 1
   tally <- function(part) {
@@ -33,24 +22,14 @@ describe_fit.rrITR_lasso <- function(fit) {
     paste(count_selected(fit, part), "of", candidates)
   }
   parts <- c("contrast", if (any(is_candidate(fit, "baseline"))) "baseline")
-  c(
-    paste0(
-      "Treatment rule by the ", if (tuning$adaptive) "adaptive ", "lasso, ",
-      format(fit$loss)
-    ),
-    describe_design(fit),
-    paste0(
-      "Selected: ", list_items(vapply(parts, tally, "")),
-      ", at lambda = ", signif(fit$lambda, 4),
-      if (tuned) {
-        switch(tuning$tune,
-          bic = " (by BIC)",
-          cv = paste0(" (by ", tuning$folds, "-fold cross-validation)")
-        )
-      }
-    ),
-    if (tuned && tuning$tune == "bic" && !is.null(fit$design$cluster)) {
-      "BIC takes patients to be independent; tune = \"cv\" allows for clusters."
+  paste0(
+    "Selected: ", list_items(vapply(parts, tally, "")),
+    ", at lambda = ", signif(fit$lambda, 4),
+    if (tuned) {
+      switch(tuning$tune,
+        bic = " (by BIC)",
+        cv = paste0(" (by ", tuning$folds, "-fold cross-validation)")
+      )
     }
   )
 }

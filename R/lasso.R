@@ -21,11 +21,14 @@
 #' finds. It also fixes Huber's threshold or epsilon for the whole path. Each
 #' column of a factor or a spline is selected by itself.
 #'
+#' With more than two arms, the reference has penalised coefficients like any
+#' other arm, and the contrasts are the differences from them. So the rule does
+#' not depend on `reference`. Their factors are `fit$reference_penalty`.
+#'
 #' @section Tuning:
 #' `"bic"` minimises an extended BIC in which the loss is divided by a robust
-#' dispersion, so that outliers do not drown the signal. It takes patients to be
-#' independent. Weights that are whole multiples of the least one count as
-#' repeated rows, and others by their effective sample size.
+#' dispersion, so that outliers do not drown the signal. Its sample size is the
+#' effective one, which allows for weights and clusters.
 #'
 #' `"cv"` repeats everything in each fold, keeps clusters whole, and takes the
 #' largest `lambda` whose held-out loss is within one paired standard error of
@@ -68,7 +71,26 @@ rrITR_lasso <- function(formula, data, contrast = NULL, loss = "huber",
                         lambda = NULL, adaptive = TRUE, tune = c("bic", "cv"),
                         penalize_baseline = NULL, folds = 10, seed = 1) {
   loss <- check_single_loss(as_loss(loss, ...), "rrITR_lasso()")
-  tuning <- list(
+  tuning <- lasso_tuning(lambda, adaptive, tune, penalize_baseline, folds, seed)
+  learner <- new_learner("lasso", loss, tuning = tuning)
+  estimate(learner, match.call(), environment(), parent.frame())
+}
+
+lasso_kind <- function() {
+  list(
+    estimator = rrITR_lasso, wide = TRUE, resamples = 200,
+    tuning = lasso_tuning, settle = settle_lasso, label = label_lasso,
+    notes = describe_selection,
+    title = function(fit) {
+      adaptive <- if (fit$tuning$adaptive) "adaptive "
+      paste0("the ", adaptive, "lasso, ", format(fit$loss))
+    }
+  )
+}
+
+lasso_tuning <- function(lambda = NULL, adaptive = TRUE, tune = c("bic", "cv"),
+                         penalize_baseline = NULL, folds = 10, seed = 1) {
+  list(
     lambda = check_lambda(lambda),
     adaptive = check_flag(adaptive),
     tune = check_choice(tune),
@@ -78,11 +100,6 @@ rrITR_lasso <- function(formula, data, contrast = NULL, loss = "huber",
     folds = check_count(folds, least = 2),
     seed = resolve_seed(seed)
   )
-  request <- capture_request(environment(), parent.frame())
-  design <- prepare_design(request, wide = TRUE)
-  fit <- fit_lasso(design, loss, tuning, as_control(control))
-  # update() repeats the request, and so tunes anew.
-  finish_fit(fit, c(request, tuning), tidy_call(match.call(), environment()))
 }
 
 check_lambda <- function(lambda) {
@@ -99,28 +116,25 @@ check_lambda <- function(lambda) {
   sort(unique(as.double(lambda)), decreasing = TRUE)
 }
 
-fit_lasso <- function(design, loss, tuning, control) {
-  options <- lasso_options(design, tuning)
-  found <- core_watched(function(watch) {
-    .Call(wrap__fit_lasso, core_data(design), loss, options, control, watch)
-  })
-  settings <- list(
-    method = "robust", loss = loss, control = control, tuning = tuning
-  )
-  fit <- new_fit(found$solution, found$scores, design, settings, "rrITR_lasso")
+label_lasso <- function(fit) {
   aliased <- is.na(fit$coefficients)
-  found$penalty[aliased] <- found$coefficients[aliased, ] <- NA
-  names(found$penalty) <- rownames(found$coefficients) <- names(aliased)
+  own <- seq_along(aliased)
+  if (length(fit$penalty) > length(own)) {
+    fit$reference_penalty <- fit$penalty[-own]
+    fit$reference_penalty[is.nan(fit$reference_penalty)] <- 0
+    names(fit$reference_penalty) <- colnames(fit$design$contrast)
+  }
+  fit$penalty <- fit$penalty[own]
+  fit$penalty[aliased] <- fit$path$coefficients[aliased, ] <- NA
+  names(fit$penalty) <- rownames(fit$path$coefficients) <- names(aliased)
   # A penalised optimum is not examined for uniqueness.
   fit$unique <- NULL
-  fit$lambda <- found$lambda[found$chosen]
-  fit$penalty <- found$penalty
-  fit$path <- found[c("lambda", "criterion", "coefficients")]
   fit
 }
 
-# The settings as Rust reads them, with those left open decided for `design`.
-lasso_options <- function(design, tuning) {
+# Decides for `design` what the user left open.
+settle_lasso <- function(learner, design) {
+  tuning <- learner$tuning
   rows <- sum(case_weights(design) > 0)
   baseline <- ncol(design$baseline)
   wide <- baseline + length(contrast_names(design)) > rows
@@ -134,57 +148,22 @@ lasso_options <- function(design, tuning) {
       "select with. Use more patients, or penalize_baseline = TRUE."
     )
   }
-  validated <- tuning$tune == "cv" && length(tuning$lambda) != 1
-  list(
-    lambda = as.double(tuning$lambda),
-    adaptive = tuning$adaptive,
-    penalize_baseline = penalized,
-    folds = as.integer(if (validated) tuning_folds(design, tuning))
-  )
+  if (tuning$tune == "cv" && length(tuning$lambda) != 1) {
+    check_folds(tuning$folds, design)
+    check_arms_spread(design)
+  }
+  learner$tuning$penalize_baseline <- penalized
+  learner
 }
 
-tuning_folds <- function(design, tuning) {
-  used <- which(case_weights(design) > 0)
-  folds <- rep(1, length(design$arm))
-  design <- design_rows(design, used)
-  folds[used] <- assign_folds(design, tuning$folds, tuning$seed)
-  spread <- rowSums(table(design$arm, folds[used]) > 0)
-  if (any(spread < 2)) {
+check_arms_spread <- function(design) {
+  used <- case_weights(design) > 0
+  units <- split((design$cluster %||% seq_along(used))[used], design$arm[used])
+  alone <- lengths(lapply(units, unique)) < 2
+  if (any(alone)) {
     abort(
-      "All patients of the arm ", list_values(design$arms[spread < 2]),
+      "All patients of the arm ", list_values(design$arms[alone]),
       " fall in one fold, so it cannot be cross-validated. Use tune = \"bic\"."
     )
   }
-  folds
-}
-
-#' @export
-refit.rrITR_lasso <- function(fit, design) {
-  fit_lasso(design, fit$loss, fit$tuning, fit$control)
-}
-
-#' @export
-draw_resamples.rrITR_lasso <- function(fit, plan, watch) {
-  options <- lasso_options(fit$design, fit$tuning)
-  .Call(wrap__bootstrap_lasso, core_data(fit$design), fit, options, plan, watch)
-}
-
-#' @export
-estimator_of.rrITR_lasso <- function(fit) {
-  rrITR_lasso
-}
-
-#' @export
-influence_rows.rrITR_lasso <- function(fit) {
-  abort(
-    "A sandwich would ignore that the terms were selected. Use se = ",
-    "\"bootstrap\", which repeats the selection."
-  )
-}
-
-# A term that is dropped from every resample repeats its estimate, rightly.
-#' @export
-warn_tied_draws.rrITR_lasso <- function(fit, inference) {
-  fit$coefficients[fit$coefficients %in% 0] <- NA
-  warn_tied_draws.rrITR(fit, inference)
 }

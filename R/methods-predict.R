@@ -66,53 +66,6 @@ predict_design <- function(fit, design, type) {
   by_patient(if (NCOL(values) == 1) c(values) else values, design)
 }
 
-# The contrast's coefficients, with a column for each arm but the reference.
-contrast_coefficients <- function(fit) {
-  matrix(
-    zero_if_na(coef(fit)), ncol(fit$design$contrast),
-    dimnames = list(colnames(fit$design$contrast), arm_labels(fit$design)[-1])
-  )
-}
-
-contrast_values <- function(fit, design = fit$design) {
-  design$contrast %*% contrast_coefficients(fit)
-}
-
-# Each patient's contrasts, signed so that more is better, with a first column
-# of zeros for the reference.
-benefit_values <- function(fit, design = fit$design) {
-  contrast <- contrast_values(fit, design)
-  cbind(double(nrow(contrast)), if (design$maximize) contrast else -contrast)
-}
-
-# The position of the best arm. Arms that differ by no more than rounding error
-# are tied, and the first of them wins.
-best_arm <- function(fit, design = fit$design) {
-  benefit <- benefit_values(fit, design)
-  size <- abs(design$contrast) %*% abs(contrast_coefficients(fit))
-  max.col(benefit >= row_maximum(benefit) - 1e-14 * rowSums(size), "first")
-}
-
-# The fitted outcome under each arm, reference first.
-outcome_values <- function(fit, design = fit$design) {
-  contrast <- contrast_values(fit, design)
-  contrast <- cbind(double(nrow(contrast)), contrast)
-  reference <- baseline_values(fit, design) + (design$offset %||% 0)
-  if (centres_treatment(fit)) {
-    reference <- reference - rowSums(propensity_matrix(fit, design) * contrast)
-  }
-  reference + contrast
-}
-
-# Whether the fitted outcome has A - pi(X) in it, rather than A.
-centres_treatment <- function(fit) {
-  !isTRUE(fit$method %in% c("q_learning", "a_learning"))
-}
-
-under_arm <- function(values, arm) {
-  values[cbind(seq_along(arm), arm)]
-}
-
 contrast_intervals <- function(fit, design, inference, level) {
   estimates <- contrast_values(fit, design)
   root <- zero_if_na(covariance_root(inference, part_index(fit, "contrast")))

@@ -3,8 +3,9 @@
 #' @export
 print.rrITR <- function(x, digits = 4, ...) {
   write_paragraphs(describe_fit(x))
-  cat("\nContrast:\n")
-  print(coef(x), digits = digits)
+  selects <- !is.null(x$penalty)
+  cat("\nContrast", if (selects) ", without the terms dropped", ":\n", sep = "")
+  print(if (selects) coef(x)[is_kept(x)] else coef(x), digits = digits)
   cat("\n")
   write_paragraphs(c(describe_rule(x, digits), describe_status(x)))
   invisible(x)
@@ -16,17 +17,13 @@ write_paragraphs <- function(paragraphs) {
 
 # The paragraphs that head a fit's printout and its summary.
 describe_fit <- function(fit) {
-  UseMethod("describe_fit")
-}
-
-#' @export
-describe_fit.rrITR <- function(fit) {
-  title <- switch(fit$method,
-    robust = "Treatment rule by robust regression",
-    q_learning = "Treatment rule by Q-learning",
-    a_learning = "Treatment rule by A-learning"
-  )
-  c(paste0(title, ", ", format(fit$loss)), describe_design(fit))
+  kind <- kind_of(fit)
+  heading <- if (is.null(fit$regime)) {
+    c(paste("Treatment rule by", kind$title(fit)), describe_design(fit))
+  } else {
+    describe_stage(fit, kind$title(fit))
+  }
+  c(heading, if (!is.null(kind$notes)) kind$notes(fit))
 }
 
 describe_rule <- function(fit, digits = 4) {

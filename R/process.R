@@ -39,9 +39,10 @@
 #' @name rrITR_process
 NULL
 
-new_process <- function(solutions, scores, design, settings) {
-  process <- new_fit(solutions[[1]], scores, design, settings, "rrITR_process")
-  combined <- combine_solutions(solutions, design, settings$loss)
+new_process <- function(result, stage) {
+  process <- new_fit(result, stage)
+  class(process) <- c("rrITR_process", "rrITR")
+  combined <- combine_solutions(result$solutions, stage$design, stage$loss)
   process[names(combined)] <- combined
   process
 }

@@ -73,8 +73,8 @@ rrITR <- function(formula, data, contrast = NULL, loss = "huber",
                   treatment = "treatment", propensity = NULL, weights, cluster,
                   subset, na.action, reference = NULL, maximize = TRUE,
                   control = rrITR_control(), ...) {
-  loss <- as_loss(loss, ...)
-  estimate("robust", loss, match.call(), environment(), parent.frame())
+  learner <- new_learner("linear", as_loss(loss, ...))
+  estimate(learner, match.call(), environment(), parent.frame())
 }
 
 #' Q-learning and A-learning
@@ -108,8 +108,8 @@ q_learning <- function(formula, data, contrast = NULL, loss = "squared",
                        treatment = "treatment", propensity = NULL, weights,
                        cluster, subset, na.action, reference = NULL,
                        maximize = TRUE, control = rrITR_control(), ...) {
-  loss <- as_loss(loss, ...)
-  estimate("q_learning", loss, match.call(), environment(), parent.frame())
+  learner <- new_learner("linear", as_loss(loss, ...), "q_learning")
+  estimate(learner, match.call(), environment(), parent.frame())
 }
 
 #' @rdname q_learning
@@ -125,12 +125,6 @@ a_learning <- function(formula, data, contrast = NULL, loss = "squared",
       loss$name, "\", use rrITR()."
     )
   }
-  estimate("a_learning", loss, match.call(), environment(), parent.frame())
-}
-
-estimate <- function(method, loss, call, frame, caller) {
-  request <- capture_request(frame, caller)
-  design <- prepare_design(request)
-  fit <- fit_design(design, method, loss, as_control(frame$control))
-  finish_fit(fit, request, tidy_call(call, frame))
+  learner <- new_learner("linear", loss, "a_learning")
+  estimate(learner, match.call(), environment(), parent.frame())
 }

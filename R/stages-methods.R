@@ -109,7 +109,7 @@ summary.rrITR_stages <- function(object, ..., seed = 1, stage = NULL,
   }
   structure(
     list(
-      call = object$call, heading = describe_fit(object),
+      call = object$call, heading = describe_regime(object),
       coefficients = lapply(stages, coef), stages = stages
     ),
     class = "summary.rrITR_stages"
@@ -118,7 +118,7 @@ summary.rrITR_stages <- function(object, ..., seed = 1, stage = NULL,
 
 #' @export
 print.rrITR_stages <- function(x, ...) {
-  print_stages(describe_fit(x), over_stages(x, NULL, identity), ...)
+  print_stages(describe_regime(x), over_stages(x, NULL, identity), ...)
   invisible(x)
 }
 

@@ -12,9 +12,10 @@ stage_fit <- function(fit, stage, m = NULL) {
   view$request$data <- fit$request$data
   view$call <- fit$call
   view$name <- names(fit$stages)[index]
-  view$regime <- regime_data(fit, index:length(fit$stages))
+  view$regime <- unclass(fit)[c("design", "control")]
+  view$regime$stages <- fit$stages[index:length(fit$stages)]
   view$regime$size <- resample_size(fit, index, m)
-  structure(view, class = c("rrITR_stage", "rrITR"))
+  structure(view, class = fit_class(learner_of(view)))
 }
 
 stage_index <- function(fit, stage) {
@@ -72,15 +73,17 @@ near_tie <- function(view) {
   benefit <- benefit_values(view)
   best <- col(benefit) == max.col(benefit, "first")
   second <- col(benefit) == max.col(replace(benefit, best, -Inf), "first")
-  gap <- by_arm_columns(view$design$contrast, best - second)
+  sides <- (best - second)[, -1, drop = FALSE]
+  gap <- lapply(asplit(sides, 2), function(x) c(x) * view$design$contrast)
+  gap <- do.call(cbind, gap)
   inference <- suppressWarnings(infer(view, R = 200, resample = "exponential"))
   root <- zero_if_na(covariance_root(inference, part_index(view, "contrast")))
   se <- sqrt(rowSums(tcrossprod(gap, compress_root(root))^2))
   critical <- stats::qnorm(1 - pretest_level / 2)
-  drop(abs(gap %*% zero_if_na(coef(view)))) <= critical * se
+  rowSums(benefit * (best - second)) <= critical * se
 }
 
-# The last stage depends on no other, so what suits rrITR() suits it.
+# The last stage depends on no other, so what suits an ordinary fit suits it.
 check_last_stage <- function(view, method) {
   if (!is.null(view$regime$size)) {
     abort("`m` needs se = \"bootstrap\" and resample = \"pairs\".")
@@ -93,36 +96,11 @@ check_last_stage <- function(view, method) {
   }
 }
 
-#' @export
-draw_resamples.rrITR_stage <- function(fit, plan, watch) {
-  smaller <- !is.null(fit$regime$size)
-  if (plan$resample == "residual" || (smaller && plan$resample != "pairs")) {
-    check_last_stage(fit, "Resampling residuals")
-    return(NextMethod())
-  }
-  .Call(wrap__bootstrap_stages, fit$regime, fit$control, plan, watch)
-}
-
-#' @export
-influence_rows.rrITR_stage <- function(fit) {
-  check_last_stage(fit, "A sandwich")
-  NextMethod()
-}
-
-#' @export
-influence_rows.rrITR_stages <- function(fit) {
-  abort("A regime has no single sandwich. Use vcov(), which refits each stage.")
-}
-
-#' @export
-describe_fit.rrITR_stage <- function(fit) {
+describe_stage <- function(fit, title) {
   request <- fit$request
   source <- function(variable) deparse1(variable$source %||% quote(as_given))
   c(
-    paste0(
-      fit$name, ": treatment ", source(request$treatment), ", ",
-      format(fit$loss)
-    ),
+    paste0(fit$name, ": treatment ", source(request$treatment), ", by ", title),
     if (!is.null(request$eligible$source)) {
       paste("Eligible:", source(request$eligible))
     },
@@ -133,8 +111,7 @@ describe_fit.rrITR_stage <- function(fit) {
   )
 }
 
-#' @export
-describe_fit.rrITR_stages <- function(fit) {
+describe_regime <- function(fit) {
   count <- length(fit$stages)
   fit$request$formula <- fit$stages[[1]]$request$formula
   c(

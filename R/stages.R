@@ -39,6 +39,10 @@
 #'   expression such as `response == 0`, or a one-sided formula of one. The
 #'   others pass through with no regret. By default, all.
 #' @param treatment The column of this stage's arms, bare or quoted.
+#' @param estimator The function that fits this stage: [rrITR()], [rrITR_auto()]
+#'   or [rrITR_lasso()].
+#' @param ... Parameters of the loss, and in `itr_stage()` also the estimator's
+#'   own arguments, such as `tune = "cv"`.
 #' @inheritParams rrITR
 #' @return A fit of class `rrITR_stages`, for
 #'   [these methods][rrITR_stages-methods].
@@ -63,9 +67,8 @@ rrITR_stages <- function(outcome, stages, data, loss = "huber", weights,
   roles <- regime_roles(environment())
   request <- capture_regime(environment(), parent.frame(), roles)
   requests <- stage_requests(request)
-  losses <- lapply(request$stages, function(stage) stage$loss %||% loss)
   sample <- prepare_stages(request, requests)
-  fit <- fit_regime(sample, losses, as_control(control))
+  fit <- fit_stages(sample, request$stages, loss, as_control(control))
   fit$loss <- loss
   fit$request <- request
   fit$na.action <- fit$design$na.action
@@ -85,27 +88,24 @@ rrITR_stages <- function(outcome, stages, data, loss = "huber", weights,
 #' @export
 itr_stage <- function(treatment, baseline = ~1, contrast = NULL,
                       propensity = NULL, loss = NULL, eligible = NULL,
-                      reference = NULL, ...) {
+                      reference = NULL, ..., estimator = rrITR) {
   if (missing(treatment)) {
     abort("`treatment` must name the column that holds this stage's arms.")
   }
   caller <- parent.frame()
-  if (is.null(loss)) {
-    check_no_dots(...)
-  } else {
-    loss <- check_single_loss(as_loss(loss, ...), "A stage")
-  }
+  learner <- stage_learner(estimator, loss, ...)
   structure(
     list(
       treatment = defer_variable(substitute(treatment), treatment, caller),
       baseline = check_formula(baseline %||% ~1, "baseline", 1, caller),
       contrast = check_formula(contrast, "contrast", 1, caller),
       propensity = defer_variable(substitute(propensity), propensity, caller),
-      loss = loss,
+      loss = learner$loss,
+      learner = learner,
       eligible = defer_variable(substitute(eligible), eligible, caller),
       reference = reference
     ),
-    class = "rrITR_decision"
+    class = c("itr_stage", "rrITR_decision")
   )
 }
 
@@ -115,53 +115,26 @@ print.rrITR_decision <- function(x, ...) {
   deferred <- lapply(deferred, function(variable) variable$formula[[2]])
   parts <- Filter(length, c(deferred, x[c("baseline", "contrast")]))
   parts <- c(lapply(parts, deparse1), loss = lapply(list(x$loss), format))
-  parts <- parts[parts != "NULL"]
+  parts <- c(parts[parts != "NULL"], estimator = x$learner$name)
   write_paragraphs(c("A stage with", paste0(names(parts), ": ", parts)))
   invisible(x)
 }
 
 # Fits a sample (see stages-design.R). The result is a sample too, in which each
 # stage is also a fit to its adjusted outcome.
-fit_regime <- function(sample, losses, control) {
-  for (stage in seq_along(losses)) {
-    sample$stages[[stage]]$loss <- losses[[stage]]
+fit_stages <- function(sample, stages, loss, control) {
+  complete <- function(stage, given) {
+    learner <- given[["learner"]] %||% new_learner("linear", given$loss)
+    learner$loss <- learner$loss %||% loss
+    c(new_stage(stage$design, learner, control), stage["members"])
   }
-  regime <- regime_data(sample)
-  results <- core_watched(function(watch) {
-    .Call(wrap__fit_stages, regime, control, watch)
-  })
-  fit_stage <- function(stage, result) {
-    design <- stage$design
-    design$outcome <- sample$design$outcome[stage$members] + result$added
-    settings <- list(method = "robust", loss = stage$loss, control = control)
-    fit <- new_fit(result$solution, result$scores, design, settings)
-    # Without its class a stage cannot be summarised as if it stood alone.
-    c(unclass(fit), stage["members"])
-  }
-  structure(
-    list(
-      format_version = format_version, control = control,
-      design = sample$design, stages = Map(fit_stage, sample$stages, results)
-    ),
-    class = c("rrITR_stages", "rrITR")
+  regime <- list(
+    format_version = format_version, control = control, design = sample$design,
+    stages = Map(complete, sample$stages, stages)
   )
-}
-
-# The numbers of some of a sample's stages, as Rust's `RegimeData` reads them.
-regime_data <- function(sample, stages = seq_along(sample$stages)) {
-  stage_data <- function(stage) {
-    stage$design$outcome <- sample$design$outcome[stage$members]
-    c(list(data = core_data(stage$design)), stage[c("loss", "members")])
-  }
-  c(sample$design[c("maximize", "weights", "cluster")], list(
-    patients = length(sample$design$outcome),
-    stages = lapply(sample$stages[stages], stage_data)
-  ))
-}
-
-#' @export
-estimator_of.rrITR_stages <- function(fit) {
-  rrITR_stages
+  # Without its class a stage cannot be summarised as if it stood alone.
+  regime$stages <- lapply(fit_regime(regime), unclass)
+  structure(regime, class = c("rrITR_stages", "rrITR"))
 }
 
 #' @export

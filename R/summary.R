@@ -13,7 +13,8 @@
 #'
 #' @param object A fit from [rrITR()] or one of its relatives.
 #' @param se How to estimate standard errors.
-#' @param R The number of bootstrap resamples.
+#' @param R The number of bootstrap resamples: by default 1,000, or 200 for the
+#'   lasso.
 #' @param resample What the bootstrap draws, by cluster if there are clusters:
 #'   * `"pairs"`: patients, with replacement;
 #'   * `"exponential"`: a random weight for each patient, so that no rare
@@ -37,7 +38,7 @@
 #' summary(fit)
 #' coef(summary(fit, se = "sandwich"))
 #' @export
-summary.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = 1000,
+summary.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = NULL,
                           resample = c("pairs", "exponential", "residual"),
                           seed = 1, ...) {
   summarise_fit(object, infer(object, se, R, resample, seed, ...))

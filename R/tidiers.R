@@ -63,11 +63,16 @@ tidy_table <- function(table, level = NULL) {
 #' @export
 glance.rrITR <- function(x, ...) {
   check_fit(x)
-  data.frame(
+  glanced <- data.frame(
     method = x$method, loss = x$loss$name,
-    x[c("objective", "scale", "converged", "unique")],
+    x[c("objective", "scale", "converged")], unique = x$unique %||% NA,
     arms = length(x$design$arms), nobs = nobs(x), row.names = NULL
   )
+  if (!is.null(x$penalty)) {
+    glanced[c("method", "lambda", "selected")] <-
+      list("lasso", x$lambda, count_selected(x))
+  }
+  glanced
 }
 
 #' @rdname rrITR-tidiers

@@ -46,82 +46,8 @@ itr_value.rrITR <- function(fit, newdata = NULL, estimator = c("ipw", "aipw"),
   check_no_dots(...)
   estimator <- check_choice(estimator, several = TRUE)
   level <- check_level(level)
-  check_one_basis(newdata, folds)
-  design <- if (is.null(newdata)) fit$design else observed_design(fit, newdata)
-  judged <- if (is.null(folds)) {
-    judge_patients(fit, design, own_shares = !is.null(newdata))
-  } else {
-    cross_fit(design, folds, seed, function(training, held_out) {
-      trained <- refit(fit, design_rows(design, training))
-      warn_fold(trained, fit)
-      judge_patients(trained, design_rows(design, held_out))
-    })
-  }
-
-  rules <- c(list(judged$best), as.list(seq_along(design$arms)))
-  names(rules) <- c("fitted", paste("all", arm_labels(design)))
-  residuals <- design$outcome - under_arm(judged$outcomes, design$arm)
-  terms <- lapply(rules, function(arm) {
-    arm <- rep_len(arm, length(design$arm))
-    inverse <- (design$arm == arm) / judged$propensity
-    list(
-      inverse = inverse,
-      augmented = under_arm(judged$outcomes, arm) + inverse * residuals
-    )
-  })
-  value_table(terms, design, estimator, level, value_basis(newdata, folds))
-}
-
-# For each patient: the rule's arm, the propensity of the arm received, and the
-# fitted outcome under every arm. New patients may have been randomised in other
-# proportions, and then supply their `own_shares`.
-judge_patients <- function(fit, design, own_shares = FALSE) {
-  propensity <- if (own_shares && propensity_kind(design) == "shares") {
-    stats::ave(proportions(case_weights(design)), design$arm, FUN = sum)
-  } else {
-    under_arm(propensity_matrix(fit, design), design$arm)
-  }
-  list(
-    best = best_arm(fit, design),
-    propensity = propensity,
-    outcomes = outcome_values(fit, design)
-  )
-}
-
-observed_design <- function(fit, newdata) {
-  design <- design_for(fit, newdata, "observed")
-  rows <- complete_rows(design)
-  check_complete_rows(length(rows), length(design$outcome))
-  design <- design_rows(design, rows)
-  check_finite(design$outcome, outcome_name(fit))
-  design$weights <- as_weights(design$weights)
-  design$cluster <- as_cluster(design$cluster)
-  design
-}
-
-check_complete_rows <- function(complete, total) {
-  if (complete < 2) {
-    abort("`newdata` needs at least two complete rows.")
-  }
-  if (complete < total) {
-    dropped <- count_of(total - complete, "incomplete row")
-    warn("Left out ", dropped, " of `newdata`.")
-  }
-}
-
-check_one_basis <- function(newdata, folds) {
-  if (!is.null(newdata) && !is.null(folds)) {
-    abort("Give `newdata` or `folds`, not both: new data need no folds.")
-  }
-}
-
-warn_fold <- function(trained, fit) {
-  lost <- is.na(coef(trained)) & !is.na(coef(fit))
-  if (any(lost)) {
-    warn(
-      "One fold's rule could not estimate ", list_names(names(which(lost))),
-      " and does without it. More `folds` make that less likely."
-    )
-  }
-  warn_status(setdiff(trained$status, fit$status), trained$control)
+  sample <- judge(fit, newdata, folds, seed)
+  terms <- lapply(compared_rules(sample), value_terms, sample)
+  basis <- value_basis(newdata, folds)
+  value_table(terms, sample$design, estimator, level, basis)
 }

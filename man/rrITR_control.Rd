@@ -7,8 +7,8 @@
 rrITR_control(tol = 1e-10, maxit = 500, ...)
 }
 \arguments{
-\item{tol}{The relative accuracy of Huber's loss and of a propensity model.
-The other losses are solved exactly.}
+\item{tol}{The relative accuracy of Huber's loss. The other losses are solved
+exactly, and a propensity model to at least the default accuracy.}
 
 \item{maxit}{The most Newton steps for Huber's loss. The pinball and epsilon
 losses may take this many simplex pivots for each coefficient.}

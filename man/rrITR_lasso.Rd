@@ -116,14 +116,17 @@ The pilot is the unpenalised fit. With fewer than three rows for each
 coefficient it is the unpenalised fit to the columns that a first lasso
 finds. It also fixes Huber's threshold or epsilon for the whole path. Each
 column of a factor or a spline is selected by itself.
+
+With more than two arms, the reference has penalised coefficients like any
+other arm, and the contrasts are the differences from them. So the rule does
+not depend on \code{reference}. Their factors are \code{fit$reference_penalty}.
 }
 
 \section{Tuning}{
 
 \code{"bic"} minimises an extended BIC in which the loss is divided by a robust
-dispersion, so that outliers do not drown the signal. It takes patients to be
-independent. Weights that are whole multiples of the least one count as
-repeated rows, and others by their effective sample size.
+dispersion, so that outliers do not drown the signal. Its sample size is the
+effective one, which allows for weights and clusters.
 
 \code{"cv"} repeats everything in each fold, keeps clusters whole, and takes the
 largest \code{lambda} whose held-out loss is within one paired standard error of

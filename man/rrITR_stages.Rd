@@ -27,7 +27,8 @@ itr_stage(
   loss = NULL,
   eligible = NULL,
   reference = NULL,
-  ...
+  ...,
+  estimator = rrITR
 )
 }
 \arguments{
@@ -56,7 +57,8 @@ coefficients do not.}
 
 \item{control}{Solver settings from \code{\link[=rrITR_control]{rrITR_control()}}.}
 
-\item{...}{Parameters of a loss given by name, such as \code{tau = 0.25}.}
+\item{...}{Parameters of the loss, and in \code{itr_stage()} also the estimator's
+own arguments, such as \code{tune = "cv"}.}
 
 \item{treatment}{The column of this stage's arms, bare or quoted.}
 
@@ -82,6 +84,9 @@ others pass through with no regret. By default, all.}
 
 \item{reference}{The arm that the others are compared with. By default the
 first level of a factor, or else the lowest value.}
+
+\item{estimator}{The function that fits this stage: \code{\link[=rrITR]{rrITR()}}, \code{\link[=rrITR_auto]{rrITR_auto()}}
+or \code{\link[=rrITR_lasso]{rrITR_lasso()}}.}
 }
 \value{
 A fit of class \code{rrITR_stages}, for

@@ -7,7 +7,7 @@
 \method{summary}{rrITR}(
   object,
   se = c("bootstrap", "sandwich"),
-  R = 1000,
+  R = NULL,
   resample = c("pairs", "exponential", "residual"),
   seed = 1,
   ...
@@ -18,7 +18,8 @@
 
 \item{se}{How to estimate standard errors.}
 
-\item{R}{The number of bootstrap resamples.}
+\item{R}{The number of bootstrap resamples: by default 1,000, or 200 for the
+lasso.}
 
 \item{resample}{What the bootstrap draws, by cluster if there are clusters:
 \itemize{

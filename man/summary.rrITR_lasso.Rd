@@ -2,14 +2,11 @@
 % Please edit documentation in R/lasso-methods.R
 \name{summary.rrITR_lasso}
 \alias{summary.rrITR_lasso}
-\alias{vcov.rrITR_lasso}
 \alias{confint.rrITR_lasso}
 \alias{tidy.rrITR_lasso}
 \title{Summarise a selected rule}
 \usage{
 \method{summary}{rrITR_lasso}(object, se = "bootstrap", R = 200, resample = "pairs", seed = 1, ...)
-
-\method{vcov}{rrITR_lasso}(object, se = "bootstrap", R = 200, ...)
 
 \method{confint}{rrITR_lasso}(
   object,
@@ -27,7 +24,8 @@
 
 \item{se}{Only \code{"bootstrap"}: a sandwich would ignore the selection.}
 
-\item{R}{The number of bootstrap resamples.}
+\item{R}{The number of bootstrap resamples: by default 1,000, or 200 for the
+lasso.}
 
 \item{resample}{What the bootstrap draws, by cluster if there are clusters:
 \itemize{
@@ -42,8 +40,8 @@ baseline and a constant variance.
 threads or workers, and R's own random numbers are left alone. \code{NULL} draws
 a seed from them.}
 
-\item{...}{For \code{vcov()} and \code{confint()}, the other arguments of
-\code{\link[=vcov.rrITR]{vcov.rrITR()}}. For \code{tidy()}, those of \code{summary()}.}
+\item{...}{For \code{confint()}, the other arguments of
+\code{\link[=confint.rrITR]{confint.rrITR()}}. For \code{tidy()}, those of \code{summary()}.}
 
 \item{parm}{The names or positions of the coefficients; by default all.}
 

@@ -8,7 +8,7 @@
 \method{vcov}{rrITR}(
   object,
   se = c("bootstrap", "sandwich"),
-  R = 1000,
+  R = NULL,
   resample = c("pairs", "exponential", "residual"),
   seed = 1,
   part = c("contrast", "baseline", "all"),
@@ -22,7 +22,7 @@
   level = 0.95,
   type = c("normal", "percentile"),
   se = c("bootstrap", "sandwich"),
-  R = 1000,
+  R = NULL,
   resample = c("pairs", "exponential", "residual"),
   seed = 1,
   part = c("contrast", "baseline", "all"),
@@ -34,7 +34,8 @@
 
 \item{se}{How to estimate standard errors.}
 
-\item{R}{The number of bootstrap resamples.}
+\item{R}{The number of bootstrap resamples: by default 1,000, or 200 for the
+lasso.}
 
 \item{resample}{What the bootstrap draws, by cluster if there are clusters:
 \itemize{

@@ -120,7 +120,7 @@ test_that("a saved fit works in a new process", {
   fit <- rrITR_lasso(y ~ ., sparse_trial(80, 25), tune = "cv", folds = 3)
   use <- function(fit) {
     list(
-      coef(summary(fit, R = 10, resample = "exponential")), predict(fit),
+      coef(suppressWarnings(summary(fit, R = 10))), predict(fit),
       rrITR::itr_value(fit, folds = 2), rrITR::glance(fit), rrITR::augment(fit),
       rrITR::kci_test(fit, R = 99)$p.value, coef(update(fit, tune = "bic"))
     )

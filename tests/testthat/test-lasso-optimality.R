@@ -42,6 +42,22 @@ expect_optimal <- function(fit, ...) {
   }
 }
 
+# A fit to three arms and four covariates, with the reference's coefficients
+# appended: those at which the penalty on all arms is least.
+with_reference_terms <- function(fit) {
+  fit$penalty <- c(fit$penalty, fit$reference_penalty[-1])
+  fit$path$coefficients <- apply(fit$path$coefficients, 2, function(b) {
+    b <- c(b, double(4))
+    for (own in lapply(1:4, `+`, c(1, 6, 15))) {
+      factors <- pmin(fit$penalty[own], 1e12)
+      costs <- colSums(factors * abs(outer(b[own], b[own], "-")))
+      b[own] <- b[own] - b[own][which.min(costs)]
+    }
+    b
+  })
+  fit
+}
+
 test_that("the path is optimal for every loss, narrow or wide", {
   skip_if_not_installed("quantreg")
   for (data in list(sparse_trial(150, 8), sparse_trial(60, 50, seed = 2))) {
@@ -68,10 +84,11 @@ test_that("it is optimal with weights, three arms and a propensity model", {
     )
     centred <- outer(data$treatment, 1:2, "==") - fit$propensity$values
     columns <- cbind(centred[, 1] * x, centred[, 2] * x, x)
-    expect_optimal(fit, columns, data$y, weights)
     expect_equal(unname(which(fit$penalty == 0)), c(1, 6, 11))
     expected <- data$y - drop(columns %*% coef(fit, "all"))
     expect_equal(residuals(fit), expected, ignore_attr = TRUE)
+    columns <- cbind(columns, -rowSums(centred) * x[, -1])
+    expect_optimal(with_reference_terms(fit), columns, data$y, weights)
   }
 })
 

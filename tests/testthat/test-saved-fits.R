@@ -33,7 +33,14 @@ for (path in paths) {
         glance(fit), augment(fit), plot(fit, "benefit"), plot(fit, "residuals")
       )
     }
-    expect_equal(use(fit), use(update(fit)), tolerance = 1e-6)
+    renewed <- update(fit)
+    if (grepl("format-1/(lasso|auto_clusters)", path)) {
+      # These estimators were corrected, so a new fit has other numbers.
+      shape <- function(fit) lapply(use(fit), class)
+      expect_identical(shape(fit), shape(renewed))
+    } else {
+      expect_equal(use(fit), use(renewed), tolerance = 1e-6)
+    }
   })
 }
 
@@ -50,7 +57,10 @@ for (file in list.files(test_path("fixtures"), "^results-")) {
     test_that(paste(folder, name, "prints and predicts as it did"), {
       stored <- readRDS(test_path("fixtures", folder, name))
       now <- saved_results(stored$fit, stored$data)
-      expect_equal(now, results[[name]], tolerance = 1e-6)
+      # Their errors repeat a search that has since been corrected.
+      corrected <- grepl("auto|lasso", name) & grepl("boot|sand", names(now))
+      before <- results[[name]]
+      expect_equal(now[!corrected], before[!corrected], tolerance = 1e-6)
     })
   }
 }

@@ -1,11 +1,10 @@
 //! Views of R's lists as the core's types, and the core's results as R values.
 
-use extendr_api::prelude::{list, List, RMatrix, Rinternals, Robj};
+use extendr_api::prelude::{list, List, RMatrix, Rinternals, Robj, RobjItertools, NULL};
 use faer::MatRef;
 use rritr_core::loss::{self, Loss};
-use rritr_core::nuisance::{Propensities, Propensity};
-use rritr_core::resample::{Draws, Plan, Scheme, Units};
-use rritr_core::{Context, Control, Error, Result, Trial};
+use rritr_core::rule::Contrasts;
+use rritr_core::{Context, Control, Error, Plain, Propensity, Result, Trial};
 
 /// The elements of a named R list. Numbers and matrices are borrowed, not copied.
 pub struct Fields(Vec<(&'static str, Robj)>);
@@ -71,16 +70,12 @@ impl Fields {
         self.read(name, Robj::as_real_slice)
     }
 
-    /// Positions that R counts from one, counted from zero.
-    pub fn positions(&self, name: &str) -> Result<Vec<usize>> {
-        self.read(name, |value| as_positions(value, usize::MAX))
+    pub fn fields(&self, name: &str) -> Result<Self> {
+        Self::new(self.read(name, Some)?)
     }
 
-    /// The units of `rows` rows, by the elements `weights` and `cluster`.
-    pub fn units(&self, rows: usize) -> Result<Units> {
-        let weights = self.read_optional("weights", Robj::as_real_slice)?;
-        let cluster = self.read_optional("cluster", Robj::as_integer_slice)?;
-        Units::new(rows, weights, cluster)
+    pub fn plain(&self, name: &str) -> Result<Plain> {
+        self.read(name, |value| Some(as_plain(value)))
     }
 
     pub fn matrix(&self, name: &str) -> Result<MatRef<'_, f64>> {
@@ -96,11 +91,52 @@ fn as_number(value: &Robj) -> Option<f64> {
     value.as_real().or(value.as_integer().map(f64::from))
 }
 
-/// Positions from zero, if all of R's are between 1 and `count`.
-pub fn as_positions(value: &Robj, count: usize) -> Option<Vec<usize>> {
-    let from_one = |at: &i32| usize::try_from(at.checked_sub(1)?).ok();
-    let position = |at| from_one(at).filter(|&at| at < count);
-    value.as_integer_slice()?.iter().map(position).collect()
+/// A copy of nested lists of numbers, flags and text. Anything else is `Null`.
+pub fn as_plain(value: &Robj) -> Plain {
+    let integers = || {
+        Some(
+            value
+                .as_integer_slice()?
+                .iter()
+                .map(|&x| x.into())
+                .collect(),
+        )
+    };
+    if let Ok(list) = List::try_from(value) {
+        Plain::List(
+            list.iter()
+                .map(|(name, item)| (name.to_owned(), as_plain(&item)))
+                .collect(),
+        )
+    } else if let Some(numbers) = value.as_real_vector().or_else(integers) {
+        Plain::Numbers(numbers)
+    } else {
+        (value
+            .as_bool()
+            .map(Plain::Flag)
+            .or(value.as_str().map(Plain::from)))
+        .unwrap_or(Plain::Null)
+    }
+}
+
+pub fn plain_to_r(plain: &Plain) -> Robj {
+    match plain {
+        Plain::Null => NULL.into(),
+        Plain::Flag(flag) => flag.into(),
+        Plain::Text(text) => text.as_str().into(),
+        Plain::Numbers(numbers) => numbers.into(),
+        Plain::Positions(positions) => positions.iter().map(|&at| at as i32 + 1).collect_robj(),
+        Plain::Matrix(matrix) => matrix_to_r(matrix.as_ref()),
+        Plain::List(items) => {
+            let pairs = items
+                .iter()
+                .map(|(name, item)| (name.as_str(), plain_to_r(item)));
+            match items.iter().all(|item| item.0.is_empty()) {
+                true => List::from_values(pairs.map(|pair| pair.1)).into(),
+                false => List::from_pairs(pairs.collect::<Vec<_>>()).into(),
+            }
+        }
+    }
 }
 
 /// A double matrix, or a double vector as one column.
@@ -136,19 +172,17 @@ impl TrialData {
         let trial = Trial {
             baseline: fields.matrix("baseline")?,
             contrast: fields.matrix("contrast")?,
+            covariates: fields.read_optional("covariates", as_matrix)?,
             outcome: fields.numbers("outcome")?,
             arm: &self.arm,
             arms: fields.count("arms")?,
             propensity: known.or(modelled).unwrap_or(Propensity::Shares),
             weights: fields.read_optional("weights", Robj::as_real_slice)?,
+            counts: None,
+            cluster: fields.read_optional("cluster", Robj::as_integer_slice)?,
         };
         trial.validate()?;
         Ok(trial)
-    }
-
-    /// The patients, or the clusters if there are any.
-    pub fn units(&self) -> Result<Units> {
-        self.fields.units(self.arm.len())
     }
 }
 
@@ -183,47 +217,14 @@ impl Settings {
     }
 }
 
-/// A plan from an R list of `resample`, `seed`, `first` (from zero) and `count`.
-pub fn read_plan(plan: &Robj, units: Units) -> Result<Plan> {
-    let fields = Fields::new(plan)?;
-    let scheme = match fields.text("resample")? {
-        "pairs" => Scheme::Pairs,
-        "exponential" => Scheme::Exponential,
-        "residual" => Scheme::Residual,
-        _ => return Err(malformed("resample")),
-    };
-    let first = fields.count("first")?;
-    Ok(Plan {
-        scheme,
-        seed: fields.seed("seed")?,
-        replicates: first..first + fields.count("count")?,
-        units,
-    })
-}
-
 pub fn matrix_to_r(matrix: MatRef<'_, f64>) -> Robj {
     RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).into()
 }
 
-pub fn scores_to_r(scores: &Propensities) -> Robj {
+pub fn contrasts_to_r(contrasts: &Contrasts) -> Robj {
     list!(
-        values = matrix_to_r(scores.values.as_ref()),
-        coefficients = &scores.coefficients,
-        separated = scores.separated
-    )
-    .into()
-}
-
-/// `values`, and for each row the kind of its `failure` or an empty string.
-pub fn draws_to_r(draws: &Draws) -> Robj {
-    let failure: Vec<&str> = draws
-        .failures
-        .iter()
-        .map(|failure| failure.as_ref().map_or("", Error::kind))
-        .collect();
-    list!(
-        values = matrix_to_r(draws.values.as_ref()),
-        failure = failure
+        values = matrix_to_r(contrasts.values.as_ref()),
+        rounding = &contrasts.rounding
     )
     .into()
 }

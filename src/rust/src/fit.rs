@@ -1,134 +1,154 @@
-//! Entry points for fitting, resampling and the derivatives of a loss.
+//! Entry points for fitting a rule, and for applying it to patients.
 
 use extendr_api::prelude::*;
-use rritr_core::solver::Report;
-use rritr_core::{resample, Control, Error, Method, Model};
+use rritr_core::learner::{Fit, Linear};
+use rritr_core::nuisance::{Nuisance, Propensities};
+use rritr_core::rule::Contrasts;
+use rritr_core::{registry, Control, Model, Patients};
 
-use crate::convert::{draws_to_r, read_loss, read_plan, scores_to_r, Fields, Settings, TrialData};
+use crate::convert::{
+    as_matrix, as_plain, contrasts_to_r, matrix_to_r, plain_to_r, Fields, Settings, TrialData,
+};
 use crate::entry::{respond, watched};
+use crate::regime::{read_policy, with_regime};
 
-fn read_method(method: &Robj) -> rritr_core::Result<Method> {
-    match method.as_str() {
-        Some("robust") => Ok(Method::Robust),
-        Some("q_learning") => Ok(Method::QLearning),
-        Some("a_learning") => Ok(Method::ALearning),
-        _ => Err(Error::Malformed("method".to_owned())),
-    }
+/// Fits every stage of a regime.
+#[extendr]
+fn fit_regime(regime: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let stages = with_regime(&regime, &watch, |regime, _, control| {
+            regime.fit(
+                None,
+                &Control {
+                    check_unique: true,
+                    ..*control
+                },
+            )
+        })?;
+        let stages = stages.iter().map(|stage| {
+            list!(
+                solutions = list!(solution_to_r(&stage.fit)),
+                details = plain_to_r(&stage.fit.details),
+                nuisance = nuisance_to_r(&stage.nuisance),
+                outcome = stage.outcome.as_ref().map_or(NULL.into(), Robj::from)
+            )
+        });
+        Ok(List::from_values(stages).into())
+    })
 }
 
-/// Fits one design under each of a list of losses.
+/// Fits linear learners that differ only in their losses, and so share one design.
 #[extendr]
-fn fit_losses(data: Robj, method: Robj, losses: List, control: Robj, watch: Robj) -> Robj {
+fn fit_losses(data: Robj, learners: List, control: Robj, watch: Robj) -> Robj {
     respond(|| {
         let data = TrialData::new(&data)?;
-        let (trial, method, settings) = (
-            data.trial()?,
-            read_method(&method)?,
-            Settings::new(&control)?,
-        );
-        let losses = losses
+        let (trial, settings) = (data.trial()?, Settings::new(&control)?);
+        let learners = learners
             .values()
-            .map(|loss| read_loss(&loss))
-            .collect::<rritr_core::Result<Vec<_>>>()?;
-        let (solutions, scores) = watched(&watch, |context| {
+            .map(|x| Linear::from_settings(&as_plain(&x)));
+        let learners = learners.collect::<rritr_core::Result<Vec<_>>>()?;
+        let (fits, nuisance) = watched(&watch, |context| {
             let control = Control {
                 check_unique: true,
                 ..settings.control(context)
             };
-            let model = Model::new(&trial, method, &control)?;
-            let solutions = context.map(0..losses.len(), |index| {
-                let loss = &*losses[index];
-                let fit = model.fit(loss, None, &control)?;
-                let residuals = model.residuals(&fit);
-                let objective = trial.objective(loss, &residuals, fit.report.threshold);
+            let nuisance = Nuisance::estimate(&trial, None, &control)?;
+            let model = Model::new(&trial, &nuisance, learners[0].method, context)?;
+            let fits = context.map(0..learners.len(), |index| {
+                let fit = learners[index].solve(&model, &nuisance, None, &control);
                 context.advance();
-                Ok((fit, residuals, objective))
+                fit
             })?;
-            Ok((solutions, model.propensities))
+            Ok((fits, nuisance))
         })?;
-        let solutions = solutions.into_iter().map(|(fit, residuals, objective)| {
-            solution_to_r(&fit.coefficients, fit.report, &residuals, objective)
-        });
-        Ok(list!(
-            solutions = List::from_values(solutions),
-            scores = scores_to_r(&scores)
-        )
-        .into())
+        let solutions = List::from_values(fits.iter().map(solution_to_r));
+        Ok(list!(solutions = solutions, nuisance = nuisance_to_r(&nuisance)).into())
     })
 }
 
-pub fn solution_to_r(
-    coefficients: &[f64],
-    report: Report,
-    residuals: &[f64],
-    objective: f64,
-) -> Robj {
+fn solution_to_r(fit: &Fit) -> List {
     list!(
-        coefficients = coefficients,
-        residuals = residuals,
-        objective = objective,
-        status = report.status.name(),
-        iterations = report.iterations as f64,
-        unique = report.unique,
-        scale = report.scale,
-        threshold = report.threshold
+        coefficients = fit.rule.coefficients(),
+        residuals = &fit.residuals,
+        objective = fit.objective,
+        status = fit.report.status.name(),
+        iterations = fit.report.iterations as f64,
+        unique = fit.report.unique,
+        scale = fit.report.scale,
+        threshold = fit.report.threshold
     )
-    .into()
 }
 
-/// Refits a design on each resample of a plan.
+fn nuisance_to_r(nuisance: &Nuisance) -> List {
+    let propensities = &nuisance.propensities;
+    list!(
+        propensity = list!(
+            values = matrix_to_r(propensities.values.as_ref()),
+            coefficients = &propensities.coefficients,
+            separated = propensities.separated
+        )
+    )
+}
+
+/// A saved `rule`'s contrasts for some patients, or with `propensities` their outcomes.
 #[extendr]
-fn bootstrap_fit(
-    data: Robj,
-    method: Robj,
-    loss: Robj,
-    control: Robj,
-    plan: Robj,
-    watch: Robj,
-) -> Robj {
+fn apply_rule(request: Robj) -> Robj {
     respond(|| {
-        let data = TrialData::new(&data)?;
-        let (trial, method, settings) = (
-            data.trial()?,
-            read_method(&method)?,
-            Settings::new(&control)?,
+        let request = Fields::new(&request)?;
+        let learner = registry::learner(&request.plain("learner")?)?;
+        let (rule, contrast) = (
+            learner.restore(&request.plain("rule")?)?,
+            request.matrix("contrast")?,
         );
-        let (loss, plan) = (read_loss(&loss)?, read_plan(&plan, data.units()?)?);
-        let draws = watched(&watch, |context| {
-            resample::bootstrap(&trial, method, &*loss, &plan, &settings.control(context))
-        })?;
-        Ok(draws_to_r(&draws))
+        let patients = Patients {
+            baseline: request
+                .read_optional("baseline", as_matrix)?
+                .unwrap_or(contrast.subcols(0, 0)),
+            contrast,
+            covariates: request.read_optional("covariates", as_matrix)?,
+            arms: request.count("arms")?,
+        };
+        Ok(match request.read_optional("propensities", as_matrix)? {
+            Some(propensities) => matrix_to_r(rule.outcomes(&patients, propensities).as_ref()),
+            None => contrasts_to_r(&rule.contrasts(&patients)),
+        })
     })
 }
 
-/// A loss's score and curvature at a solution's residuals, and its kinks.
+/// A saved propensity model's values for some patients.
 #[extendr]
-fn loss_derivatives(loss: Robj, solution: Robj) -> Robj {
+fn apply_propensity(request: Robj) -> Robj {
     respond(|| {
-        let (loss, solution) = (read_loss(&loss)?, Fields::new(&solution)?);
-        let (residuals, threshold) = (
-            solution.numbers("residuals")?,
-            solution.number("threshold")?,
+        let request = Fields::new(&request)?;
+        let values = Propensities::predict(
+            request.matrix("covariates")?,
+            request.numbers("coefficients")?,
         );
-        let score: Vec<f64> = residuals
-            .iter()
-            .map(|&residual| loss.score(residual, threshold))
-            .collect();
-        let curvature: Vec<f64> = residuals
-            .iter()
-            .map(|&residual| loss.curvature(residual, threshold))
-            .collect();
-        let kinks = loss
-            .kinks(threshold)
-            .map(|kinks| kinks.offsets)
-            .unwrap_or_default();
-        Ok(list!(score = score, curvature = curvature, kinks = kinks).into())
+        Ok(matrix_to_r(values.as_ref()))
+    })
+}
+
+/// The position of each patient's arm under a policy, from the contrasts.
+#[extendr]
+fn apply_policy(request: Robj) -> Robj {
+    respond(|| {
+        let request = Fields::new(&request)?;
+        let contrasts = Contrasts {
+            values: request.matrix("values")?.to_owned(),
+            rounding: request.numbers("rounding")?.to_vec(),
+        };
+        let arms = read_policy(&request)?.recommend(&contrasts).into_iter();
+        Ok(arms
+            .map(|arm| arm.map_or(i32::na(), |arm| arm as i32 + 1))
+            .collect_robj())
     })
 }
 
 extendr_module! {
     mod fit;
+    fn fit_regime;
     fn fit_losses;
-    fn bootstrap_fit;
-    fn loss_derivatives;
+    fn apply_rule;
+    fn apply_propensity;
+    fn apply_policy;
 }

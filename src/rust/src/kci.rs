@@ -50,7 +50,7 @@ fn kci_classical(request: Robj, watch: Robj) -> Robj {
 fn kci_calibrated(data: Robj, request: Robj, control: Robj, watch: Robj) -> Robj {
     respond(|| {
         let (data, request) = (TrialData::new(&data)?, Fields::new(&request)?);
-        let (trial, units, settings) = (data.trial()?, data.units()?, Settings::new(&control)?);
+        let (trial, settings) = (data.trial()?, Settings::new(&control)?);
         let (covariates, form) = (request.matrix("covariates")?, read_form(&request)?);
         let redraws = Redraws {
             most: request.count("draws")?,
@@ -59,7 +59,6 @@ fn kci_calibrated(data: Robj, request: Robj, control: Robj, watch: Robj) -> Robj
         let result = watched(&watch, |context| {
             kci::calibrated(
                 &trial,
-                &units,
                 covariates,
                 form,
                 redraws,

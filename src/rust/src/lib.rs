@@ -1,13 +1,12 @@
 //! R bindings: they convert arguments, errors and interrupts, and nothing else.
 
-mod auto;
 mod convert;
 mod entry;
 mod fit;
+mod inference;
 mod kci;
-mod lasso;
+mod regime;
 mod simulation;
-mod stages;
 mod system;
 
 use extendr_api::prelude::*;
@@ -17,11 +16,9 @@ static ALLOCATOR: rritr_core::memory::HugePages = rritr_core::memory::HugePages;
 
 extendr_module! {
     mod rritr;
-    use auto;
     use fit;
+    use inference;
     use kci;
-    use lasso;
     use simulation;
-    use stages;
     use system;
 }

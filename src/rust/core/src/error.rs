@@ -26,6 +26,11 @@ pub enum Error {
     OneUnit,
     #[error("There are too few patients for standard errors. Use rrITR() with a fixed loss.")]
     TooFewForErrors,
+    #[error(
+        "A sandwich would ignore that the terms were selected. Use se = \"bootstrap\", which \
+         allows for the selection."
+    )]
+    NoSandwich,
     #[error("The model fits every outcome exactly, so there are no errors to test.")]
     ExactFit,
     #[error(

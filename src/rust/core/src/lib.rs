@@ -2,31 +2,38 @@
 //!
 //! Xiao, Zhang and Lu (2019), Statistics in Medicine 38(11), 2059-2073.
 //!
-//! A [`Trial`] becomes a [`Model`], whose [`design`] is whitened once so that
-//! every [`loss`] is minimised by a [`solver`] on orthonormal columns.
-//! [`resample`] repeats any estimator under random case weights. Nothing here
-//! knows of R.
+//! A [`Trial`] gives a [`nuisance`], from both a [`learner`] makes a rule, and a
+//! [`policy`] turns that rule's contrasts into arms. A [`regime`] is one or more
+//! such decisions, and [`inference`] repeats or differentiates any of them.
+//! Nothing here knows of R.
 
 pub mod auto;
 mod context;
 pub mod design;
 mod error;
+pub mod inference;
 pub mod kci;
 pub mod lasso;
+pub mod learner;
 pub mod linalg;
 pub mod loss;
 pub mod memory;
 mod model;
 pub mod nuisance;
 pub mod order;
+mod plain;
+pub mod policy;
 pub mod random;
-pub mod resample;
+pub mod regime;
+pub mod registry;
+pub mod rule;
 pub mod simulation;
 pub mod solver;
-pub mod stages;
 mod trial;
+pub mod units;
 
 pub use context::{Context, Control};
 pub use error::{Error, Result};
-pub use model::{Fit, Method, Model};
-pub use trial::Trial;
+pub use model::{Method, Model};
+pub use plain::Plain;
+pub use trial::{Patients, Propensity, Trial};

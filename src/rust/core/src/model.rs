@@ -14,9 +14,9 @@ use faer::Mat;
 use crate::design::{Design, Whitened};
 use crate::linalg::norm;
 use crate::loss::Loss;
-use crate::nuisance::Propensities;
+use crate::nuisance::Nuisance;
 use crate::solver::{Report, Status};
-use crate::{Control, Error, Result, Trial};
+use crate::{Context, Control, Error, Result, Trial};
 
 /// How treatment enters the model (the paper's sections 2.2 and 2.3).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub enum Method {
 }
 
 #[derive(Debug, Clone)]
-pub struct Fit {
+pub struct ModelFit {
     /// Each arm's contrast, then the baseline; NaN for an aliased column.
     pub coefficients: Vec<f64>,
     pub report: Report,
@@ -40,7 +40,6 @@ pub struct Fit {
 
 /// A trial made ready for any number of losses.
 pub struct Model<'a> {
-    pub propensities: Propensities,
     /// The columns that give the fitted values.
     pub design: Design<'a>,
     /// Those columns whitened, or for A-learning their instruments.
@@ -50,34 +49,21 @@ pub struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    /// Estimates the propensities and whitens the design.
-    pub fn new(trial: &Trial<'a>, method: Method, control: &Control) -> Result<Self> {
-        Self::with_propensities(
-            trial,
-            Propensities::estimate(trial, &[], control)?,
-            method,
-            control,
-        )
-    }
-
-    pub fn with_propensities(
+    pub fn new(
         trial: &Trial<'a>,
-        propensities: Propensities,
+        nuisance: &'a Nuisance,
         method: Method,
-        control: &Control,
+        context: &Context,
     ) -> Result<Self> {
-        let design = lay_out(trial, (method == Method::Robust).then_some(&propensities));
+        let design = lay_out(trial, nuisance, method == Method::Robust);
         let whitened = match method {
-            Method::ALearning => {
-                Whitened::new(&lay_out(trial, Some(&propensities)), control.context)?
-            }
-            _ => Whitened::new(&design, control.context)?,
+            Method::ALearning => Whitened::new(&lay_out(trial, nuisance, true), context)?,
+            _ => Whitened::new(&design, context)?,
         };
         if whitened.kept().is_empty() {
             return Err(Error::Inestimable);
         }
         Ok(Self {
-            propensities,
             design,
             whitened,
             method,
@@ -86,7 +72,12 @@ impl<'a> Model<'a> {
     }
 
     /// Fits the model. `start` holds the coefficients of a similar fit.
-    pub fn fit(&self, loss: &dyn Loss, start: Option<&[f64]>, control: &Control) -> Result<Fit> {
+    pub fn fit(
+        &self,
+        loss: &dyn Loss,
+        start: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<ModelFit> {
         let (centred, report) = if self.method == Method::ALearning {
             (
                 self.solve_instrumented(control)?,
@@ -110,7 +101,7 @@ impl<'a> Model<'a> {
         }
         let mut coefficients = self.design.uncentre(&centred);
         coefficients.rotate_left(self.baseline_width);
-        Ok(Fit {
+        Ok(ModelFit {
             coefficients,
             report,
             centred,
@@ -118,7 +109,7 @@ impl<'a> Model<'a> {
     }
 
     /// The residual of every row, whatever its weight.
-    pub fn residuals(&self, fit: &Fit) -> Vec<f64> {
+    pub fn residuals(&self, fit: &ModelFit) -> Vec<f64> {
         self.design.residuals(&fit.centred)
     }
 
@@ -159,18 +150,15 @@ impl<'a> Model<'a> {
 }
 
 /// The baseline, then the contrast's columns times each arm's indicator, which
-/// is centred if `propensities` are given.
-fn lay_out<'a>(trial: &Trial<'a>, propensities: Option<&Propensities>) -> Design<'a> {
-    let mut design = Design::new(trial.outcome, trial.weights);
+/// may be `centred` at its propensity.
+pub fn lay_out<'a>(trial: &Trial<'a>, nuisance: &'a Nuisance, centred: bool) -> Design<'a> {
+    let mut design = Design::new(trial.outcome, nuisance.weights.as_deref());
     design.push(trial.baseline, None);
     for arm in 1..trial.arms {
-        let treatment = match propensities {
-            Some(propensities) => propensities.centred_treatment(trial.arm, arm),
-            None => trial
-                .arm
-                .iter()
-                .map(|&received| f64::from(usize::from(received) == arm))
-                .collect(),
+        let indicator = |&received: &u8| f64::from(usize::from(received) == arm);
+        let treatment = match centred {
+            true => nuisance.propensities.centred_treatment(trial.arm, arm),
+            false => trial.arm.iter().map(indicator).collect(),
         };
         design.push(trial.contrast, Some(treatment));
     }

@@ -12,6 +12,21 @@ pub fn stream(seed: u64, index: u64) -> Stream {
     Stream::seed_from_u64(derive_seed(seed, index))
 }
 
+/// What random numbers are for, besides resamples, which take the plain [`stream`]s.
+#[derive(Debug, Clone, Copy)]
+pub enum Purpose {
+    Redraw = 0x6b6369,
+    Sham,
+    Folds,
+}
+
+impl Purpose {
+    /// A stream that no other purpose has under the same seed.
+    pub fn stream(self, seed: u64, index: usize) -> Stream {
+        stream(derive_seed(seed, self as u64), index as u64)
+    }
+}
+
 /// A seed for a separate family of streams, such as one scenario's.
 pub fn derive_seed(seed: u64, label: u64) -> u64 {
     scramble(scramble(seed) ^ label)

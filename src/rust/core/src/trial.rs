@@ -2,27 +2,80 @@
 
 use faer::MatRef;
 
-use crate::loss::Loss;
-use crate::nuisance::Propensity;
 use crate::{Error, Result};
 
-/// A view of the data, with one row for each patient. Matrices are column-major.
+/// Where the propensities come from.
+#[derive(Debug, Clone, Copy)]
+pub enum Propensity<'a> {
+    /// The arms' observed shares.
+    Shares,
+    /// A column for each arm but the reference; one row, or one for each patient.
+    Known(MatRef<'a, f64>),
+    /// The covariates of a logistic or multinomial regression.
+    Model(MatRef<'a, f64>),
+}
+
+/// What a rule may know of some patients. Matrices are column-major.
+#[derive(Debug, Clone, Copy)]
+pub struct Patients<'a> {
+    pub baseline: MatRef<'a, f64>,
+    pub contrast: MatRef<'a, f64>,
+    /// For a learner that makes terms of its own.
+    pub covariates: Option<MatRef<'a, f64>>,
+    pub arms: usize,
+}
+
+/// A view of the data, with one row for each patient.
 ///
-/// A resample or a fold is the same view with other `weights`.
+/// A resample or a fold is the same view with other `counts`.
 #[derive(Debug, Clone, Copy)]
 pub struct Trial<'a> {
     pub baseline: MatRef<'a, f64>,
     pub contrast: MatRef<'a, f64>,
+    pub covariates: Option<MatRef<'a, f64>>,
     pub outcome: &'a [f64],
     /// The arm received, in `0..arms`; 0 is the reference.
     pub arm: &'a [u8],
     pub arms: usize,
     pub propensity: Propensity<'a>,
-    /// Case weights. A row of zero weight takes no part in a fit.
+    /// The user's weights. A row of zero weight takes no part in a fit.
     pub weights: Option<&'a [f64]>,
+    /// How often each row is in a resample or a fold.
+    pub counts: Option<&'a [f64]>,
+    pub cluster: Option<&'a [i32]>,
 }
 
-impl Trial<'_> {
+impl<'a> Trial<'a> {
+    /// A trial of independent patients, with the observed shares as propensities.
+    pub fn new(
+        [baseline, contrast]: [MatRef<'a, f64>; 2],
+        outcome: &'a [f64],
+        arm: &'a [u8],
+        arms: usize,
+    ) -> Self {
+        Self {
+            baseline,
+            contrast,
+            covariates: None,
+            outcome,
+            arm,
+            arms,
+            propensity: Propensity::Shares,
+            weights: None,
+            counts: None,
+            cluster: None,
+        }
+    }
+
+    pub fn patients(&self) -> Patients<'a> {
+        Patients {
+            baseline: self.baseline,
+            contrast: self.contrast,
+            covariates: self.covariates,
+            arms: self.arms,
+        }
+    }
+
     pub fn rows(&self) -> usize {
         self.outcome.len()
     }
@@ -37,24 +90,14 @@ impl Trial<'_> {
         self.contrast_width() + self.baseline.ncols()
     }
 
-    pub fn weight(&self, row: usize) -> f64 {
-        self.weights.map_or(1.0, |weights| weights[row])
+    pub fn count(&self, row: usize) -> f64 {
+        self.counts.map_or(1.0, |counts| counts[row])
     }
 
-    /// The weighted sum of `loss` over `residuals`.
-    pub fn objective(&self, loss: &dyn Loss, residuals: &[f64], threshold: f64) -> f64 {
-        let term = |(row, &residual)| self.weight(row) * loss.value(residual, threshold);
-        residuals.iter().enumerate().map(term).sum()
-    }
-
-    /// Each arm's share of the total weight.
-    pub fn shares(&self) -> Vec<f64> {
-        let mut totals = vec![0.0; self.arms];
-        for (row, &arm) in self.arm.iter().enumerate() {
-            totals[usize::from(arm)] += self.weight(row);
-        }
-        let total: f64 = totals.iter().sum();
-        totals.iter().map(|part| part / total).collect()
+    /// The user's weight times the count. A learner takes its weights from the
+    /// [`Nuisance`](crate::nuisance::Nuisance) instead.
+    pub fn case_weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row]) * self.count(row)
     }
 
     /// Checks that the parts fit together. Call it once on data from outside.
@@ -63,21 +106,16 @@ impl Trial<'_> {
         let lengths = [
             self.baseline.nrows(),
             self.contrast.nrows(),
+            self.covariates.map_or(rows, |x| x.nrows()),
             self.arm.len(),
             self.weights.map_or(rows, <[f64]>::len),
+            self.cluster.map_or(rows, <[i32]>::len),
         ];
-        Error::require(
-            lengths == [rows; 4],
-            "The parts of the data differ in their number of rows.",
-        )?;
+        Error::require(lengths.iter().all(|&length| length == rows), "design")?;
         let known = self.arm.iter().all(|&arm| usize::from(arm) < self.arms);
         Error::require(self.arms >= 2 && known, "arm")?;
-        let weighted = self
-            .weights
-            .unwrap_or_default()
-            .iter()
-            .all(|weight| *weight >= 0.0 && weight.is_finite());
-        Error::require(weighted, "weights")?;
+        let mut weights = self.weights.unwrap_or_default().iter();
+        Error::require(weights.all(|w| *w >= 0.0 && w.is_finite()), "weights")?;
         let fits = match self.propensity {
             Propensity::Shares => true,
             Propensity::Known(known) => {

@@ -4,7 +4,8 @@ use faer::{Mat, MatRef};
 
 use crate::design::{Design, Whitened};
 use crate::linalg::{column, combine, join, map, mean, norm};
-use crate::{Context, Result, Trial};
+use crate::nuisance::Nuisance;
+use crate::{Context, Result};
 
 /// Which columns are covariates, with their means and standard deviations.
 ///
@@ -19,18 +20,22 @@ pub struct Standardisation {
 
 impl Standardisation {
     /// Leaves out each column that is constant or a combination of earlier ones.
-    pub(super) fn new(trial: &Trial, raw: MatRef<'_, f64>, context: &Context) -> Result<Self> {
+    pub(super) fn new(
+        raw: MatRef<'_, f64>,
+        nuisance: &Nuisance,
+        context: &Context,
+    ) -> Result<Self> {
         let with_constant = {
             let ones = vec![1.0; raw.nrows()];
             let ones = MatRef::from_column_major_slice(&ones, raw.nrows(), 1);
             join(&[ones, raw], None)
         };
-        let mut design = Design::new(trial.outcome, trial.weights);
+        let weights: Vec<f64> = (0..raw.nrows()).map(|row| nuisance.weight(row)).collect();
+        let mut design = Design::new(&weights, Some(&weights));
         design.push(with_constant.as_ref(), None);
         let whitened = Whitened::new(&design, context)?;
         let columns: Vec<usize> = whitened.kept()[1..].iter().map(|kept| kept - 1).collect();
 
-        let weights: Vec<f64> = (0..trial.rows()).map(|row| trial.weight(row)).collect();
         let total: f64 = weights.iter().sum();
         let (centres, scales) = columns
             .iter()

@@ -1,18 +1,17 @@
 //! What is learnt once from all the data, for every search on a part of them.
 
-use std::collections::HashMap;
-
-use faer::{Mat, MatRef};
+use faer::Mat;
 
 use super::covariates::{is_curvable, Standardisation};
 use super::sample::Training;
 use super::ties::{Tallies, Ties};
 use crate::design::Regression;
-use crate::linalg::{column, gather_rows, map, row_blocks};
+use crate::linalg::{column, gather_rows, map};
 use crate::loss::{Huber, Loss};
-use crate::order::typical_magnitude;
-use crate::random::derive_seed;
-use crate::{Context, Control, Error, Model, Result, Trial};
+use crate::nuisance::{effective_size, patterns, Nuisance};
+use crate::order::quantile_in_place;
+use crate::units::canonical_order;
+use crate::{Control, Error, Model, Result, Trial};
 
 /// The rows of positive weight, ready for a search.
 pub struct Problem<'a> {
@@ -22,7 +21,13 @@ pub struct Problem<'a> {
     pub standardisation: Standardisation,
     pub covariates: Mat<f64>,
     pub curvable: Vec<bool>,
-    /// Each row's number among the distinct rows, in order of appearance.
+    /// The trial's row behind each of these.
+    pub sources: Vec<usize>,
+    /// The rows in an order that does not depend on the user's.
+    order: Vec<usize>,
+    /// The effective number of patients.
+    size: f64,
+    /// Each row's number among the distinct rows, as they appear in that order.
     pub patterns: Vec<usize>,
     /// The coordinates of a Huber fit, from which every search starts.
     pub start: Vec<f64>,
@@ -36,22 +41,30 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn new(
         trial: &Trial,
+        nuisance: &Nuisance,
         model: &'a Model,
-        raw: MatRef<'_, f64>,
         control: &Control,
     ) -> Result<Self> {
-        Error::require(raw.nrows() == trial.rows(), "covariates")?;
+        let raw = trial
+            .covariates
+            .ok_or(Error::Malformed("covariates".to_owned()))?;
         let regression = &model.whitened.regression;
-        let rows: Vec<usize> = (0..regression.rows())
-            .map(|at| model.design.source_row(at))
-            .collect();
-        let standardisation = Standardisation::new(trial, raw, control.context)?;
-        let covariates = gather_rows(standardisation.apply(raw).as_ref(), &rows);
+        let sources = nuisance.active_rows(trial);
+        let standardisation = Standardisation::new(raw, nuisance, control.context)?;
+        let covariates = gather_rows(standardisation.apply(raw).as_ref(), &sources);
         let columns = (0..covariates.ncols()).map(|index| column(covariates.as_ref(), index));
 
-        let patterns = find_patterns(trial, model, columns.clone(), control.context)?;
-        let tallies = Tallies::new(regression, &patterns, control.context)?;
+        let ordered = canonical_order(trial, &sources);
+        let position = |row: &usize| sources.partition_point(|source| source < row);
+        let order: Vec<usize> = ordered.iter().map(position).collect();
+        let mut numbers = vec![0; order.len()];
+        for (&at, number) in order.iter().zip(patterns(trial, &ordered)) {
+            numbers[at] = number;
+        }
+        let tallies = Tallies::new(regression, &numbers, control.context)?;
         let pilot = Huber::default().minimise(regression, None, &Control::new(control.context))?;
+        let score = |residual| Huber::default().score(residual, pilot.report.threshold);
+        let scores = map(&regression.residuals(&pilot.coordinates), score);
         let kept = model.whitened.kept().iter();
         let negligible = rounding_error(&regression.outcome);
         Ok(Self {
@@ -64,7 +77,10 @@ impl<'a> Problem<'a> {
             covariates,
             ties: Ties::find(regression, &tallies, &pilot, negligible),
             resolution: tallies.resolution,
-            patterns,
+            size: effective_size(trial, nuisance, Some(&scores)),
+            sources,
+            order,
+            patterns: numbers,
             start: pilot.coordinates,
             negligible,
         })
@@ -78,57 +94,27 @@ impl<'a> Problem<'a> {
     pub fn sample(&self, keep: impl Fn(usize) -> bool) -> Training {
         let mut positions = vec![usize::MAX; self.patterns.len()];
         let (mut rows, mut weights) = (Vec::new(), Vec::new());
-        for row in (0..self.patterns.len()).filter(|&row| keep(row)) {
+        let unit = self.size / self.order.len() as f64;
+        for &row in self.order.iter().filter(|&&row| keep(row)) {
             let position = &mut positions[self.patterns[row]];
             if *position == usize::MAX {
                 *position = rows.len();
                 rows.push(row);
                 weights.push(0.0);
             }
-            weights[*position] += self.regression.weights[row];
+            weights[*position] += unit * self.regression.weights[row];
         }
         let whole = (self.regression.x.as_ref(), self.covariates.as_ref());
-        Training::gather(whole, &self.regression.outcome, &rows, &weights)
+        Training::gather(whole, &self.regression.outcome, &rows, weights)
     }
 }
 
 /// A generous bound on the error of a fitted value. Without an intercept the
 /// outcome is not centred, and its size says nothing of its variation.
 fn rounding_error(outcome: &[f64]) -> f64 {
-    let variation = typical_magnitude(&map(outcome, |value| value - outcome[0]), 0.0);
-    let size = typical_magnitude(outcome, 0.0).unwrap_or(0.0);
-    (1e-10 * variation.unwrap_or(1.0)).max(1e-14 * size)
-}
-
-/// Numbers the distinct rows of positive weight, telling them apart by a 64-bit hash.
-fn find_patterns<'a>(
-    trial: &Trial,
-    model: &'a Model,
-    covariates: impl Iterator<Item = &'a [f64]>,
-    context: &Context,
-) -> Result<Vec<usize>> {
-    let mix = |key, value: f64| derive_seed(key, (value + 0.0).to_bits());
-    let columns: Vec<_> = covariates
-        .chain([&*model.whitened.regression.outcome])
-        .collect();
-    let mut numbers = HashMap::with_capacity(model.design.rows());
-    let mut patterns = Vec::new();
-    for positions in row_blocks(model.design.rows()) {
-        context.check()?;
-        for position in positions {
-            let row = model.design.source_row(position);
-            let propensities = (1..trial.arms).map(|arm| model.propensities.probability(row, arm));
-            let values = columns
-                .iter()
-                .map(|values| values[position])
-                .chain(propensities);
-            let next = numbers.len();
-            patterns.push(
-                *numbers
-                    .entry(values.fold(u64::from(trial.arm[row]), mix))
-                    .or_insert(next),
-            );
-        }
-    }
-    Ok(patterns)
+    let median = |mut values: Vec<f64>| quantile_in_place(&mut values, 0.5);
+    let centre = median(outcome.to_vec()).unwrap_or(0.0);
+    let gaps = outcome.iter().map(|value| (value - centre).abs());
+    let variation = median(gaps.filter(|&gap| gap > 0.0).collect());
+    (1e-10 * variation.unwrap_or(1.0)).max(1e-14 * centre.abs())
 }

@@ -1,13 +1,12 @@
 //! The rows that one search sees.
 //!
-//! Identical rows are merged, and weights scaled to sum to their effective
-//! number `(sum w)^2 / sum w^2`. So whole weights act as repeated rows, and yet
-//! no choice depends on the weights' scale.
+//! Identical rows are merged, and weights sum to the effective number of patients. So
+//! whole weights act as repeated rows, and yet no choice depends on their scale.
 
 use faer::{Mat, MatRef};
 
 use super::statistics::evenly_spread;
-use crate::linalg::{dot, gather_rows, map};
+use crate::linalg::gather_rows;
 
 /// Terms are chosen on at most this many rows, or 20 for each coefficient. A term
 /// that they miss explains under 1% of the variance.
@@ -31,9 +30,8 @@ impl Training {
         (x, covariates): (MatRef<'_, f64>, MatRef<'_, f64>),
         outcome: &[f64],
         rows: &[usize],
-        weights: &[f64],
+        weights: Vec<f64>,
     ) -> Self {
-        let unit = weights.iter().sum::<f64>() / dot(weights, weights);
         let mut covariates = gather_rows(covariates, rows);
         for index in 0..covariates.ncols() {
             let values = covariates.col_as_slice_mut(index);
@@ -45,7 +43,7 @@ impl Training {
             x: gather_rows(x, rows),
             covariates,
             outcome: rows.iter().map(|&row| outcome[row]).collect(),
-            weights: map(weights, |weight| weight * unit),
+            weights,
         }
     }
 
@@ -59,7 +57,7 @@ impl Training {
                 .collect();
             let weights: Vec<f64> = rows.iter().map(|&row| self.weights[row]).collect();
             let whole = (self.x.as_ref(), self.covariates.as_ref());
-            Self::gather(whole, &self.outcome, &rows, &weights)
+            Self::gather(whole, &self.outcome, &rows, weights)
         })
     }
 

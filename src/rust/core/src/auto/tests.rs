@@ -7,12 +7,15 @@ use rand_distr::{Cauchy, Distribution, Exp1, StandardNormal};
 use super::candidates::{Candidate, Dictionary};
 use super::losses::choose_loss;
 use super::stepwise::Selection;
-use super::{evaluate, fit, Blend};
+use super::terms::evaluate;
+use super::Auto;
+use crate::learner::Learner;
 use crate::linalg::{
     combine, dot, gather_rows, join, map, max_magnitude, mean, product, quotient, residuals, times,
     transposed_times,
 };
-use crate::nuisance::Propensity;
+use crate::loss::Blend;
+use crate::nuisance::Nuisance;
 use crate::random::stream;
 use crate::solver::Objective;
 use crate::solver::Status;
@@ -163,25 +166,32 @@ fn a_large_trial_is_fitted_on_all_rows_and_can_be_cancelled() {
         |a, b| a + b,
     );
     let trial = Trial {
-        baseline: x.as_ref(),
-        contrast: x.as_ref(),
-        outcome: &outcome,
-        arm: &arm,
-        arms: 2,
-        propensity: Propensity::Shares,
-        weights: None,
+        covariates: Some(x.as_ref()),
+        ..Trial::new([x.as_ref(); 2], &outcome, &arm, 2)
     };
     let context = Context::new(1);
-    let result = fit(&trial, x.as_ref(), &Control::new(&context)).unwrap();
-    let scores = result
-        .loss
-        .scores(&quotient(&result.residuals, &result.scales));
-    let gradient = transposed_times(x.as_ref(), &quotient(&scores, &result.scales));
-    assert!(max_magnitude(&gradient) < 1e-5);
+    let control = Control::new(&context);
+    let nuisance = Nuisance::estimate(&trial, None, &control).unwrap();
+    let fit = Auto.learn(&trial, &nuisance, None, &control).unwrap();
+    let (choice, residuals) = (fit.details.get("choice"), &fit.residuals);
+    let scales = choice.numbers("scales").unwrap();
+    let column = |name| choice.get("losses").numbers(name).unwrap();
+    let score = |u: f64| {
+        let pieces = column("slope")
+            .iter()
+            .zip(column("lower"))
+            .zip(column("upper"));
+        let sum: f64 = pieces
+            .map(|((slope, low), high)| slope * u.clamp(*low, *high))
+            .sum();
+        sum - choice.number("level").unwrap()
+    };
+    let scores = map(&quotient(residuals, scales), score);
+    assert!(max_magnitude(&transposed_times(x.as_ref(), &quotient(&scores, scales))) < 1e-5);
     // Four standard errors of an oracle that knows the baseline.
-    assert!((result.coefficients[2] - 1.0).abs() < 8.0 / 12_000f64.sqrt());
+    assert!((fit.rule.coefficients()[2] - 1.0).abs() < 8.0 / 12_000f64.sqrt());
 
     context.cancel();
-    let cancelled = fit(&trial, x.as_ref(), &Control::new(&context));
-    assert_eq!(cancelled.unwrap_err(), Error::Interrupted);
+    let cancelled = Auto.learn(&trial, &nuisance, None, &control);
+    assert_eq!(cancelled.err(), Some(Error::Interrupted));
 }

@@ -63,16 +63,13 @@ impl Tallies {
         let key = |row: usize| (regression.outcome[row] + 0.0).to_bits();
         // For each value, its share of the weight and its number of distinct rows.
         let mut tallies: HashMap<u64, (f64, usize)> = HashMap::with_capacity(patterns.len());
-        let mut distinct_rows = 0;
+        let mut seen = vec![false; patterns.len()];
         for rows in row_blocks(patterns.len()) {
             context.check()?;
             for row in rows {
                 let tally = tallies.entry(key(row)).or_default();
                 tally.0 += regression.weights[row] / regression.rows() as f64;
-                if patterns[row] == distinct_rows {
-                    tally.1 += 1;
-                    distinct_rows += 1;
-                }
+                tally.1 += usize::from(!std::mem::replace(&mut seen[patterns[row]], true));
             }
         }
         let mut repeated: Vec<(f64, f64, usize)> = tallies

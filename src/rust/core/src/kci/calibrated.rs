@@ -2,24 +2,20 @@
 //!
 //! Treatment is redrawn from its propensity, the outcomes move by the fitted
 //! contrasts, everything is refitted, and the observed statistic is ranked among
-//! those of the redraws. Redrawing stops early once the p-value is known to
-//! exceed 0.1 (the sequential Monte Carlo test of Besag and Clifford, 1991).
+//! those of the redraws.
 
 use std::ops::Range;
 
 use faer::MatRef;
 
-use super::assignment::{Assignment, Scheme};
 use super::reference::Reference;
 use super::statistic::Statistic;
 use super::Form;
-use crate::random::{derive_seed, stream};
-use crate::resample::Units;
+use crate::inference::redraw::{Assignment, Scheme, Tally};
+use crate::random::Purpose;
+use crate::units::Units;
 use crate::{Control, Error, Result, Trial};
 
-/// Keeps the redraws apart from data simulated under the same seed.
-const REDRAW_LABEL: u64 = 0x6b6369;
-const SHAM_LABEL: u64 = REDRAW_LABEL + 1;
 const MOST_SHAMS: usize = 8;
 const MOST_IN_BATCH: usize = 8;
 /// Rows times redraws in one batch, and in all that run at once: they bound the memory.
@@ -46,7 +42,6 @@ pub struct Calibration {
 /// Tests a trial whose weights are all positive, given standardised `covariates`.
 pub fn calibrated(
     trial: &Trial,
-    units: &Units,
     covariates: MatRef<f64>,
     form: Form,
     redraws: Redraws,
@@ -54,16 +49,17 @@ pub fn calibrated(
 ) -> Result<Calibration> {
     Error::require(covariates.nrows() == trial.rows(), "covariates")?;
     let context = control.context;
+    let units = &Units::of(trial)?;
     let reference = Reference::fit(trial, control)?;
-    let assignment = Assignment::infer(trial, &reference.propensities, units)?;
+    let assignment = Assignment::infer(trial, &reference.nuisance.propensities, units);
+    Error::PropensityVariesInCluster.unless(!assignment.is_contradictory)?;
     let statistic = Statistic::new(covariates, assignment.whole_clusters(), form, context)?;
-    let redraw = |label: u64, index: usize| {
-        assignment.redraw(&mut stream(derive_seed(redraws.seed, label), index as u64))
-    };
+    let redraw =
+        |purpose: Purpose, index| assignment.redraw(&mut purpose.stream(redraws.seed, index));
     let run_batch = |indices: Range<usize>| {
         let mut draws = Vec::new();
         for index in indices.clone() {
-            match reference.refit(&redraw(REDRAW_LABEL, index), control) {
+            match reference.refit(&redraw(Purpose::Redraw, index), control) {
                 Ok(draw) => draws.push(draw),
                 Err(_) => context.check()?,
             }
@@ -82,7 +78,7 @@ pub fn calibrated(
         .min(MOST_SHAMS);
     let mut matched = Vec::new();
     for index in 0..shams {
-        match reference.observed_after(&redraw(SHAM_LABEL, index), control) {
+        match reference.observed_after(&redraw(Purpose::Sham, index), control) {
             Ok(draw) => matched.extend(statistic.evaluate(&[draw], context)?),
             Err(_) => matched.push(observed),
         }
@@ -93,7 +89,7 @@ pub fn calibrated(
     let mut done = 0;
     while done < redraws.most && !tally.is_settled() {
         // Rounds grow slowly, so that few redraws are made after the test is settled.
-        let needed = (tally.enough - tally.exceeding).max(done / 4);
+        let needed = tally.needed().max(done / 4);
         let batches = needed.div_ceil(batch).min(most_at_once);
         let start = |index: usize| redraws.most.min(done + index * batch);
         for (values, failed) in context.map(0..batches, |i| run_batch(start(i)..start(i + 1)))? {
@@ -109,51 +105,4 @@ pub fn calibrated(
         failed: tally.failed,
         scheme: assignment.scheme,
     })
-}
-
-/// Counts redraws, in order, until enough of them have reached the observed statistic.
-struct Tally {
-    observed: f64,
-    enough: usize,
-    exceeding: usize,
-    used: usize,
-    failed: usize,
-}
-
-impl Tally {
-    fn new(observed: f64, most: usize) -> Self {
-        Self {
-            observed,
-            enough: (most + 1).div_ceil(10),
-            exceeding: 0,
-            used: 0,
-            failed: 0,
-        }
-    }
-
-    fn is_settled(&self) -> bool {
-        self.exceeding == self.enough
-    }
-
-    fn add(&mut self, values: &[f64], failed: usize) {
-        if !self.is_settled() {
-            self.failed += failed;
-        }
-        // A redraw that repeats the observed arms must count, whatever the rounding.
-        let bar = self.observed - 1e-6 * self.observed.abs();
-        for &value in values {
-            if self.is_settled() {
-                break;
-            }
-            self.used += 1;
-            self.exceeding += usize::from(value >= bar);
-        }
-    }
-
-    fn p_value(&self) -> f64 {
-        match self.is_settled() {
-            true => self.exceeding as f64 / self.used as f64,
-            false => (self.exceeding + 1) as f64 / (self.used + 1) as f64,
-        }
-    }
 }

@@ -4,7 +4,6 @@
 //! package's own, for the errors and the treatment of a trial. Both expect
 //! standardised columns, and both have an exact and a low-rank [`Form`].
 
-mod assignment;
 mod calibrated;
 mod classical;
 mod exact;
@@ -18,7 +17,6 @@ mod statistic;
 #[cfg(test)]
 mod tests;
 
-pub use assignment::Scheme;
 pub use calibrated::{calibrated, Calibration, Redraws};
 pub use classical::{classical, Classical, Variable, Verdict};
 pub use null::Null;

@@ -5,11 +5,14 @@
 //! Squared loss leaves an outlier's pull on the contrast in every residual, and
 //! pinball loss jumps between the values of a discrete outcome.
 
+use faer::Mat;
+
 use super::statistic::Draw;
-use crate::linalg::{add_scaled, multiply};
+use crate::linalg::add_scaled;
 use crate::loss::{Huber, Pinball};
-use crate::nuisance::Propensities;
+use crate::nuisance::Nuisance;
 use crate::order::{quantile_in_place, typical_magnitude};
+use crate::rule::linear_values;
 use crate::{Control, Error, Method, Model, Result, Trial};
 
 /// The scale of the residuals' features, in units of [`residual_spread`].
@@ -17,9 +20,9 @@ const FEATURE_SCALE: f64 = 3.0;
 
 pub(super) struct Reference<'a> {
     trial: Trial<'a>,
-    pub propensities: Propensities,
+    pub nuisance: Nuisance,
     /// Each patient's fitted contrast, arm by arm.
-    contrasts: Vec<Vec<f64>>,
+    contrasts: Mat<f64>,
     residuals: Vec<f64>,
     centre: f64,
     spread: f64,
@@ -27,29 +30,20 @@ pub(super) struct Reference<'a> {
 
 impl<'a> Reference<'a> {
     pub fn fit(trial: &Trial<'a>, control: &Control) -> Result<Self> {
-        let model = Model::new(trial, Method::Robust, control)?;
+        let nuisance = Nuisance::estimate(trial, None, control)?;
+        let model = Model::new(trial, &nuisance, Method::Robust, control.context)?;
         let median = model.fit(&Pinball { tau: 0.5 }, None, control)?;
         let outcome_size = typical_magnitude(&model.whitened.regression.outcome, 0.0);
         let spread = residual_spread(&model.residuals(&median), outcome_size)?;
         let fit = model.fit(&loss(spread), Some(&median.coefficients), control)?;
         fit.report.status.check()?;
         let residuals = model.residuals(&fit);
-        let contrast_of = |slopes: &[f64]| {
-            let slopes: Vec<f64> = slopes
-                .iter()
-                .map(|&b| if b.is_nan() { 0.0 } else { b })
-                .collect();
-            let mut contrast = vec![0.0; trial.rows()];
-            multiply(trial.contrast, &slopes, &mut contrast);
-            contrast
-        };
-        let by_arm =
-            fit.coefficients[..trial.contrast_width()].chunks(trial.contrast.ncols().max(1));
+        let contrasts = linear_values(trial.contrast, &fit.coefficients[..trial.contrast_width()]);
         Ok(Self {
             trial: *trial,
-            contrasts: by_arm.map(contrast_of).collect(),
+            contrasts,
             centre: quantile_in_place(&mut residuals.clone(), 0.5).unwrap_or(0.0),
-            propensities: model.propensities,
+            nuisance,
             residuals,
             spread,
         })
@@ -58,7 +52,7 @@ impl<'a> Reference<'a> {
     pub fn observed(&self) -> Draw {
         Draw::new(
             &self.trial,
-            &self.propensities,
+            &self.nuisance,
             self.standardise(&self.residuals),
         )
     }
@@ -67,28 +61,24 @@ impl<'a> Reference<'a> {
     /// and their outcomes had moved by the fitted contrasts.
     pub fn refit(&self, arm: &[u8], control: &Control) -> Result<Draw> {
         let trial = Trial { arm, ..self.trial };
-        let propensities =
-            Propensities::estimate(&trial, &self.propensities.coefficients, control)?;
+        let nuisance = Nuisance::estimate(&trial, Some(&self.nuisance), control)?;
         // Whatever the new design reproduces exactly is left out of the outcome.
         // That leaves the residuals, and the effect of the change in propensity.
         let mut outcome = self.residuals.clone();
-        for (index, contrast) in self.contrasts.iter().enumerate() {
-            let mut change = self.propensities.centred_treatment(arm, index + 1);
+        for (index, contrast) in self.contrasts.col_iter().enumerate() {
+            let mut change = self.nuisance.propensities.centred_treatment(arm, index + 1);
             add_scaled(
                 &mut change,
                 -1.0,
-                &propensities.centred_treatment(arm, index + 1),
+                &nuisance.propensities.centred_treatment(arm, index + 1),
             );
-            for ((outcome, change), contrast) in outcome.iter_mut().zip(change).zip(contrast) {
+            for ((outcome, change), contrast) in outcome.iter_mut().zip(change).zip(contrast.iter())
+            {
                 *outcome += change * contrast;
             }
         }
-        let residuals = self.residuals_of(&outcome, arm, &propensities, control)?;
-        Ok(Draw::new(
-            &trial,
-            &propensities,
-            self.standardise(&residuals),
-        ))
+        let residuals = self.residuals_of(&outcome, arm, &nuisance, control)?;
+        Ok(Draw::new(&trial, &nuisance, self.standardise(&residuals)))
     }
 
     /// The observed treatment, with residuals that were first fitted to a `sham`.
@@ -96,11 +86,11 @@ impl<'a> Reference<'a> {
     /// A redraw's residuals have been through two fits, to the observed arms and
     /// then to its own. This gives the observed arms the same history.
     pub fn observed_after(&self, sham: &[u8], control: &Control) -> Result<Draw> {
-        let once = self.residuals_of(&self.residuals, sham, &self.propensities, control)?;
-        let twice = self.residuals_of(&once, self.trial.arm, &self.propensities, control)?;
+        let once = self.residuals_of(&self.residuals, sham, &self.nuisance, control)?;
+        let twice = self.residuals_of(&once, self.trial.arm, &self.nuisance, control)?;
         Ok(Draw::new(
             &self.trial,
-            &self.propensities,
+            &self.nuisance,
             self.standardise(&twice),
         ))
     }
@@ -109,7 +99,7 @@ impl<'a> Reference<'a> {
         &self,
         outcome: &[f64],
         arm: &[u8],
-        propensities: &Propensities,
+        nuisance: &Nuisance,
         control: &Control,
     ) -> Result<Vec<f64>> {
         let trial = Trial {
@@ -117,8 +107,7 @@ impl<'a> Reference<'a> {
             arm,
             ..self.trial
         };
-        let model =
-            Model::with_propensities(&trial, propensities.clone(), Method::Robust, control)?;
+        let model = Model::new(&trial, nuisance, Method::Robust, control.context)?;
         let fit = model.fit(&loss(self.spread), Some(&vec![0.0; trial.width()]), control)?;
         fit.report.status.check()?;
         Ok(model.residuals(&fit))

@@ -9,15 +9,14 @@
 
 use faer::{Mat, MatRef, Side};
 
-use super::assignment::groups;
 use super::kernel::{squared_row_norms, Kernel};
 use super::low_rank::TOLERANCE;
 use super::panels::triangular_product;
 use super::ridge::{cross_product, ExactRidge, LowRankRidge, Ridge};
 use super::Form;
 use crate::linalg::{gather_rows, sum_pairs};
-use crate::nuisance::Propensities;
-use crate::resample::Units;
+use crate::nuisance::Nuisance;
+use crate::units::Units;
 use crate::{Context, Result, Trial};
 
 /// They respond to location, spread, skew and tails, with weights 1 to 1/4.
@@ -33,18 +32,18 @@ pub(super) struct Draw {
 }
 
 impl Draw {
-    pub fn new(trial: &Trial, propensities: &Propensities, residuals: Vec<f64>) -> Self {
+    pub fn new(trial: &Trial, nuisance: &Nuisance, residuals: Vec<f64>) -> Self {
         let rows = trial.rows();
-        let mean_weight = (0..rows).map(|row| trial.weight(row)).sum::<f64>() / rows as f64;
+        let mean_weight = (0..rows).map(|row| nuisance.weight(row)).sum::<f64>() / rows as f64;
         // The centred indicators sum to zero, so those before an arm are minus the rest.
         let mut later = vec![0.0; rows];
         let mut treatment = Vec::new();
         for arm in (1..trial.arms).rev() {
-            let mut own = propensities.centred_treatment(trial.arm, arm);
+            let mut own = nuisance.propensities.centred_treatment(trial.arm, arm);
             let length = mean_weight * ((arm * (arm + 1)) as f64).sqrt();
             for (row, (own, later)) in own.iter_mut().zip(&mut later).enumerate() {
                 *later += *own;
-                *own = (arm as f64 * *own + *later) * trial.weight(row) / length;
+                *own = (arm as f64 * *own + *later) * nuisance.weight(row) / length;
             }
             treatment.push(own);
         }
@@ -117,7 +116,7 @@ impl Pairs<'_> {
             }
             Self::Clusters { factor, clusters } => {
                 let mut forms = through(factor, values)?;
-                for rows in groups(clusters) {
+                for rows in clusters.iter() {
                     let block = |matrix: &Mat<f64>| gather_rows(matrix.as_ref(), rows);
                     let inside = through(&block(factor), &block(values))?;
                     forms
@@ -150,7 +149,7 @@ impl<'a> Statistic<'a> {
             let ridge = Box::new(ExactRidge::new(&kernel, RIDGE, context)?);
             let mut matrix = kernel.matrix(context)?;
             matrix.diagonal_mut().fill(0.0);
-            for rows in clusters.into_iter().flat_map(groups) {
+            for rows in clusters.into_iter().flat_map(Units::iter) {
                 for &column in rows {
                     rows.iter().for_each(|&row| matrix[(row, column)] = 0.0);
                 }

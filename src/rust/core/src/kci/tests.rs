@@ -5,15 +5,15 @@ use faer::{Mat, Scale};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use super::assignment::Assignment;
 use super::kernel::Kernel;
 use super::null::{Subsample, Weights};
 use super::ridge::{ExactRidge, LowRankRidge, Ridge};
 use super::Null;
-use crate::nuisance::{Propensities, Propensity};
+use crate::inference::redraw::Assignment;
+use crate::nuisance::Nuisance;
 use crate::random::stream;
-use crate::resample::Units;
-use crate::{Context, Control, Error, Result, Trial};
+use crate::units::Units;
+use crate::{Context, Control, Error, Propensity, Result, Trial};
 
 fn normals(rows: usize, columns: usize, seed: u64) -> Mat<f64> {
     let mut random = stream(seed, 0);
@@ -88,17 +88,13 @@ fn both_nulls_are_the_chi_square_for_equal_weights() -> Result<()> {
 fn whole_clusters_are_redrawn_at_their_propensities() -> Result<()> {
     let (ones, chances) = (Mat::ones(6, 1), faer::mat![[0.3, 0.1]]);
     let trial = Trial {
-        baseline: ones.as_ref(),
-        contrast: ones.as_ref(),
-        outcome: &[0.0; 6],
-        arm: &[0, 1, 2, 0, 1, 2],
-        arms: 3,
         propensity: Propensity::Known(chances.as_ref()),
-        weights: None,
+        cluster: Some(&[7, 8, 9, 7, 8, 9]),
+        ..Trial::new([ones.as_ref(); 2], &[0.0; 6], &[0, 1, 2, 0, 1, 2], 3)
     };
-    let propensities = Propensities::estimate(&trial, &[], &Control::new(&Context::new(1)))?;
-    let units = Units::new(6, None, Some(&[7, 8, 9, 7, 8, 9]))?;
-    let assignment = Assignment::infer(&trial, &propensities, &units)?;
+    let nuisance = Nuisance::estimate(&trial, None, &Control::new(&Context::new(1)))?;
+    let units = Units::of(&trial)?;
+    let assignment = Assignment::infer(&trial, &nuisance.propensities, &units);
     let mut shares = [0.0_f64; 3];
     for index in 0..20_000 {
         let arm = assignment.redraw(&mut stream(1, index));

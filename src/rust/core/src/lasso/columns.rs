@@ -4,9 +4,9 @@ use faer::MatRef;
 
 use crate::design::Design;
 use crate::linalg::{column, dot};
-use crate::nuisance::Propensities;
+use crate::nuisance::Nuisance;
 use crate::random::jitter;
-use crate::Trial;
+use crate::{model, Trial};
 
 /// As in `lm`, a column is aliased when less than this share of it is new.
 const ALIAS_TOLERANCE: f64 = 1e-7;
@@ -21,33 +21,40 @@ pub enum Spread {
 
 /// The working model's design, with the spread of each column: the covariate's
 /// standard deviation, times that of the centred treatment in a contrast.
+///
+/// With more than two arms the reference has columns too, which come last. Penalties
+/// on the contrasts alone would shrink every arm towards it.
 pub fn lay_out<'a>(
     trial: &Trial<'a>,
-    propensities: &Propensities,
+    nuisance: &'a Nuisance,
     penalise_baseline: bool,
 ) -> (Design<'a>, Vec<Spread>) {
-    let mut design = Design::new(trial.outcome, trial.weights);
-    design.push(trial.baseline, None);
+    let mut design = model::lay_out(trial, nuisance, true);
     let mut spreads = match penalise_baseline {
-        true => block_spreads(trial, trial.baseline),
+        true => block_spreads(nuisance, trial.baseline),
         false => vec![Spread::Free; trial.baseline.ncols()],
     };
-    let covariates = block_spreads(trial, trial.contrast);
-    for arm in 1..trial.arms {
-        let treatment = propensities.centred_treatment(trial.arm, arm);
-        let size = mean(trial, &treatment, |value| value * value).sqrt();
+    let covariates = block_spreads(nuisance, trial.contrast);
+    for arm in (1..trial.arms).chain((trial.arms > 2).then_some(0)) {
+        let centred = |(row, &received): (usize, &u8)| {
+            f64::from(usize::from(received) == arm) - nuisance.propensities.probability(row, arm)
+        };
+        let treatment: Vec<f64> = trial.arm.iter().enumerate().map(centred).collect();
+        let size = mean(nuisance, &treatment, |value| value * value).sqrt();
         spreads.extend(covariates.iter().map(|&spread| match spread {
             Spread::Of(spread) => Spread::Of(size * spread),
             Spread::Free => Spread::Free,
         }));
-        design.push(trial.contrast, Some(treatment));
+        if arm == 0 {
+            design.push(trial.contrast, Some(treatment));
+        }
     }
     (design, spreads)
 }
 
 /// Constant columns are intercepts. Without one, a shift of a covariate changes
 /// the model, so spreads are measured from zero.
-fn block_spreads(trial: &Trial, block: MatRef<'_, f64>) -> Vec<Spread> {
+fn block_spreads(nuisance: &Nuisance, block: MatRef<'_, f64>) -> Vec<Spread> {
     let mut centred = false;
     (0..block.ncols())
         .map(|index| {
@@ -56,17 +63,17 @@ fn block_spreads(trial: &Trial, block: MatRef<'_, f64>) -> Vec<Spread> {
                 centred |= values[0] != 0.0;
                 return Spread::Free;
             }
-            let centre = f64::from(centred) * mean(trial, values, |value| value);
-            Spread::Of(mean(trial, values, |value| (value - centre).powi(2)).sqrt())
+            let centre = f64::from(centred) * mean(nuisance, values, |value| value);
+            Spread::Of(mean(nuisance, values, |value| (value - centre).powi(2)).sqrt())
         })
         .collect()
 }
 
-fn mean(trial: &Trial, values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+fn mean(nuisance: &Nuisance, values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     let (mut sum, mut total) = (0.0, 0.0);
     for (row, &value) in values.iter().enumerate() {
-        sum += trial.weight(row) * term(value);
-        total += trial.weight(row);
+        sum += nuisance.weight(row) * term(value);
+        total += nuisance.weight(row);
     }
     sum / total
 }
@@ -81,8 +88,8 @@ pub fn lengths(x: MatRef<'_, f64>, weights: &[f64]) -> Vec<f64> {
 }
 
 /// The columns of `x` that have kept some of their `original` lengths and are
-/// no multiple of an earlier one. With more columns than rows every column is
-/// a combination of others, and only these plainer faults can be told.
+/// no multiple of an earlier one. A combination of others stays, as the penalty can
+/// choose among them, whereas dropping the last would go by their order.
 pub fn distinct(x: MatRef<'_, f64>, weights: &[f64], original: &[f64]) -> Vec<usize> {
     let lengths = lengths(x, weights);
     let probe: Vec<f64> = (weights.iter().enumerate())

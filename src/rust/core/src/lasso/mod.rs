@@ -21,130 +21,118 @@ mod tests;
 mod tune;
 mod working;
 
+use std::sync::Arc;
+
 use faer::Mat;
 
+use crate::learner::{Fit, Learner, Linear};
 use crate::loss::Loss;
-use crate::nuisance::Propensities;
-use crate::resample::{check_estimable, Draws, Plan};
-use crate::solver::Report;
-use crate::{Control, Error, Result, Trial};
-use path::{Lasso, Step};
+use crate::nuisance::Nuisance;
+use crate::rule::LinearRule;
+use crate::solver::Status;
+use crate::units::{Folds, Units};
+use crate::{plain, Control, Error, Plain, Result, Trial};
+use path::{Options, Path};
 
 /// An automatic path ends early once it has this many columns more than twice
 /// the number with the best BIC. A resample's path is not shown, and ends sooner.
 const SPARE_COLUMNS: usize = 500;
 const SPARE_COLUMNS_IN_RESAMPLE: usize = 15;
 
-#[derive(Debug, Clone, Copy)]
-pub struct Options<'a> {
-    /// Falling, and not negative; empty for an automatic grid.
-    pub lambdas: &'a [f64],
-    pub adaptive: bool,
-    pub penalise_baseline: bool,
-    /// Each row's fold, from zero, for cross-validation; empty for BIC.
-    pub folds: &'a [usize],
+pub struct Lasso {
+    loss: Box<dyn Loss>,
+    options: Options,
+    /// The number of folds and their seed, for cross-validation in place of BIC.
+    folds: Option<(usize, u64)>,
 }
 
-/// A path, and the fit at its chosen lambda.
-pub struct Selection {
-    pub propensities: Propensities,
-    /// Each coefficient's penalty at a lambda of one; NaN where aliased.
-    pub factors: Vec<f64>,
-    pub lambdas: Vec<f64>,
-    /// A column for each lambda, laid out as [`Fit`](crate::Fit)'s.
-    pub coefficients: Mat<f64>,
-    /// The BIC or the held-out loss at each lambda.
-    pub criterion: Vec<f64>,
-    pub chosen: usize,
-    pub residuals: Vec<f64>,
-    /// The weighted sum of the loss, without the penalty.
-    pub objective: f64,
-    pub report: Report,
-}
-
-/// Solves a path and chooses a lambda.
-pub fn select(
-    trial: &Trial,
-    loss: &dyn Loss,
-    options: &Options,
-    control: &Control,
-) -> Result<Selection> {
-    let valid = |lambda: &f64| *lambda >= 0.0 && lambda.is_finite();
-    Error::require(
-        options.lambdas.iter().all(valid) && options.lambdas.is_sorted_by(|a, b| a > b),
-        "lambda",
-    )?;
-    let lasso = Lasso::new(trial, loss, options, tune::effective_size(trial), control)?;
-    let (steps, criterion, chosen) = search(trial, loss, &lasso, options, SPARE_COLUMNS, control)?;
-
-    let mut coefficients = Mat::zeros(trial.width(), steps.len());
-    for (index, step) in steps.iter().enumerate() {
-        let values = lasso.problem.coefficients(&step.point);
-        coefficients
-            .col_as_slice_mut(index)
-            .copy_from_slice(&values);
+impl Lasso {
+    pub fn from_settings(settings: &Plain) -> Result<Self> {
+        let tuning = settings.get("tuning");
+        let lambdas = tuning.numbers("lambda").unwrap_or_default().to_vec();
+        let valid = lambdas
+            .iter()
+            .all(|lambda| *lambda >= 0.0 && lambda.is_finite());
+        Error::require(valid && lambdas.is_sorted_by(|a, b| a > b), "lambda")?;
+        let folds = (
+            tuning.number("folds")? as usize,
+            tuning.number("seed")? as i64 as u64,
+        );
+        Error::require(folds.0 >= 2, "folds")?;
+        Ok(Self {
+            loss: Linear::from_settings(settings)?.loss,
+            folds: (tuning.text("tune")? == "cv" && lambdas.len() != 1).then_some(folds),
+            options: Options {
+                lambdas,
+                adaptive: tuning.flag("adaptive") == Some(true),
+                penalise_baseline: tuning.flag("penalize_baseline") == Some(true),
+            },
+        })
     }
-    let total: f64 = (0..trial.rows()).map(|row| trial.weight(row)).sum();
-    Ok(Selection {
-        factors: lasso.problem.factors_in_units(&lasso.factors),
-        lambdas: steps.iter().map(|step| step.lambda).collect(),
-        coefficients,
-        criterion,
-        chosen,
-        residuals: lasso.problem.all_residuals(&steps[chosen].point),
-        objective: total * steps[chosen].mean_loss,
-        report: steps[chosen].report,
-        propensities: lasso.propensities,
-    })
 }
 
-/// The steps of a path, the criterion at each, and the position of the best.
-fn search(
-    trial: &Trial,
-    loss: &dyn Loss,
-    lasso: &Lasso,
-    options: &Options,
-    spare: usize,
-    control: &Control,
-) -> Result<(Vec<Step>, Vec<f64>, usize)> {
-    let by_bic = options.folds.is_empty();
-    let spare = if by_bic { spare } else { SPARE_COLUMNS };
-    let (mut bics, mut counts) = (Vec::new(), Vec::new());
-    let steps = lasso.trace(options.lambdas, control, |step| {
-        bics.push(tune::bic(lasso, step));
-        counts.push(step.selected);
-        !options.lambdas.is_empty() || step.selected <= 2 * counts[tune::least(&bics)] + spare
-    })?;
-    if !bics.iter().all(|bic| bic.is_finite()) {
-        return Err(Error::NotFinite);
-    }
-    if by_bic {
-        let chosen = tune::least(&bics);
-        return Ok((steps, bics, chosen));
-    }
-    let lambdas: Vec<f64> = steps.iter().map(|step| step.lambda).collect();
-    let (losses, chosen) = tune::cross_validate(trial, loss, lasso, &lambdas, options, control)?;
-    Ok((steps, losses, chosen))
-}
+impl Learner for Lasso {
+    fn learn(
+        &self,
+        trial: &Trial,
+        nuisance: &Nuisance,
+        start: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Fit> {
+        let (loss, options) = (&*self.loss, &self.options);
+        let path = Path::new(trial, nuisance, loss, options, control)?;
+        let spare = match (start, self.folds) {
+            (Some(_), None) => SPARE_COLUMNS_IN_RESAMPLE,
+            _ => SPARE_COLUMNS,
+        };
+        let (mut criterion, mut counts) = (Vec::new(), Vec::new());
+        let steps = path.trace(&options.lambdas, control, |step| {
+            criterion.push(tune::bic(&path, step));
+            counts.push(step.selected);
+            !options.lambdas.is_empty()
+                || step.selected <= 2 * counts[tune::least(&criterion)] + spare
+        })?;
+        Error::NotFinite.unless(criterion.iter().all(|bic| bic.is_finite()))?;
+        let lambdas: Vec<f64> = steps.iter().map(|step| step.lambda).collect();
+        let (mut chosen, mut solved) = (tune::least(&criterion), true);
+        if let Some((count, seed)) = self.folds {
+            let folds = Folds::new(&Units::canonical(trial)?, trial.arm, count, seed);
+            (criterion, chosen, solved) = tune::cross_validate(
+                (trial, nuisance),
+                (loss, options),
+                (&path, &lambdas),
+                &folds,
+                control,
+            )?;
+        }
 
-/// Repeats the whole selection on each resample. `coefficients` and `residuals`
-/// are those of the fit to all the data.
-pub fn bootstrap(
-    trial: &Trial,
-    loss: &dyn Loss,
-    options: &Options,
-    (coefficients, residuals): (&[f64], &[f64]),
-    plan: &Plan,
-    control: &Control,
-) -> Result<Draws> {
-    let size = tune::effective_size(trial);
-    let spare = SPARE_COLUMNS_IN_RESAMPLE;
-    plan.run(trial, residuals, trial.width(), control.context, |drawn| {
-        let lasso = Lasso::new(drawn, loss, options, size, control)?;
-        let (steps, _, chosen) = search(drawn, loss, &lasso, options, spare, control)?;
-        let draw = lasso.problem.coefficients(&steps[chosen].point);
-        check_estimable(&draw[..trial.contrast_width()], coefficients)?;
-        steps[chosen].report.status.check()?;
-        Ok(draw)
-    })
+        let (problem, step) = (&path.problem, &steps[chosen]);
+        let mut report = step.report;
+        if !(solved && tune::converged(&steps)) {
+            report.status = Status::NotConverged;
+        }
+        let shown = steps.iter().filter(|_| start.is_none());
+        let shown: Vec<Vec<f64>> = shown
+            .map(|step| problem.coefficients(&step.point))
+            .collect();
+        let residuals = problem.all_residuals(&step.point);
+        Ok(Fit {
+            rule: Arc::new(LinearRule {
+                coefficients: problem.coefficients(&step.point),
+                centred: true,
+            }),
+            report,
+            objective: nuisance.objective(path.loss, &residuals, path.pilot.report.threshold),
+            residuals,
+            details: plain!(
+                lambda = step.lambda,
+                penalty = problem.factors_in_units(&path.factors),
+                path = plain!(
+                    lambda = lambdas,
+                    criterion = criterion,
+                    coefficients = Mat::from_fn(trial.width(), shown.len(), |i, j| shown[j][i]),
+                ),
+            ),
+        })
+    }
 }

@@ -3,9 +3,8 @@
 use super::pilot::Pilot;
 use super::problem::Problem;
 use super::solver::{self, Solver};
-use super::Options;
 use crate::loss::{Loss, Pinball};
-use crate::nuisance::Propensities;
+use crate::nuisance::{effective_size, Nuisance};
 use crate::solver::{Report, Status};
 use crate::{Control, Result, Trial};
 
@@ -14,9 +13,15 @@ const GRID_LENGTH: usize = 50;
 /// The limit of Huber's loss as its scale collapses.
 const MEDIAN: Pinball = Pinball { tau: 0.5 };
 
+pub struct Options {
+    /// Falling, and not negative; empty for an automatic grid.
+    pub lambdas: Vec<f64>,
+    pub adaptive: bool,
+    pub penalise_baseline: bool,
+}
+
 /// A trial with everything estimated that the lambdas share.
-pub struct Lasso<'a> {
-    pub propensities: Propensities,
+pub struct Path<'a> {
     pub problem: Problem<'a>,
     pub pilot: Pilot,
     pub loss: &'a dyn Loss,
@@ -37,28 +42,32 @@ pub struct Step {
     pub mean_loss: f64,
 }
 
-impl<'a> Lasso<'a> {
+impl<'a> Path<'a> {
     pub fn new(
         trial: &Trial<'a>,
+        nuisance: &'a Nuisance,
         mut loss: &'a dyn Loss,
         options: &Options,
-        size: f64,
         control: &Control,
     ) -> Result<Self> {
-        let propensities = Propensities::estimate(trial, &[], control)?;
-        let problem = Problem::new(
-            trial,
-            &propensities,
-            options.penalise_baseline,
-            control.context,
-        )?;
-        let complete = options.lambdas.contains(&0.0);
+        let problem = Problem::new(trial, nuisance, options.penalise_baseline, control.context)?;
+        let mut size = effective_size(trial, nuisance, None);
+        let mut arms = vec![0; trial.arms];
+        nuisance
+            .active_rows(trial)
+            .iter()
+            .for_each(|&row| arms[usize::from(trial.arm[row])] += 1);
+        let ample = arms.iter().all(|&rows| rows >= 2 * trial.contrast.ncols());
+        let complete = (options.lambdas.contains(&0.0), ample);
         let mut pilot = Pilot::new(&problem, loss, size, complete, control)?;
         if pilot.report.status == Status::ScaleCollapsed {
             let report = pilot.report;
             loss = &MEDIAN;
             pilot = Pilot::new(&problem, loss, size, complete, control)?;
             pilot.report = report;
+        }
+        if trial.cluster.is_some() {
+            size = effective_size(trial, nuisance, Some(&pilot.scores));
         }
         let mut factors = vec![1.0; problem.width()];
         if options.adaptive {
@@ -67,7 +76,6 @@ impl<'a> Lasso<'a> {
         }
         factors[..problem.free].fill(0.0);
         Ok(Self {
-            propensities,
             problem,
             pilot,
             loss,
@@ -124,7 +132,7 @@ impl<'a> Lasso<'a> {
             // No column can enter, so any lambda gives the same fit.
             return vec![1.0];
         }
-        let wide = self.problem.width() > self.problem.rows();
+        let wide = self.problem.free + self.problem.candidates() > self.problem.rows();
         let errors = if wide { 1.0 } else { 0.25 };
         let last = match self.adaptive {
             true => errors * errors * self.pilot.dispersion() / self.size,
@@ -138,7 +146,6 @@ impl<'a> Lasso<'a> {
     fn step(&self, lambda: f64, point: &[f64], solved: Report) -> Step {
         let pilot = self.pilot.report;
         let residuals = self.problem.residuals(point);
-        let penalised = &point[self.problem.free..];
         Step {
             lambda,
             point: point.to_vec(),
@@ -151,7 +158,7 @@ impl<'a> Lasso<'a> {
                 threshold: pilot.threshold,
                 ..solved
             },
-            selected: penalised.iter().filter(|&&value| value != 0.0).count(),
+            selected: self.problem.selected(point),
             mean_loss: self.problem.mean(|row| self.loss_of(residuals[row])),
         }
     }

@@ -28,24 +28,29 @@ pub struct Pilot {
     pub variance: f64,
     /// The mean curvature of the loss, `E psi'`.
     pub curvature: f64,
+    pub scores: Vec<f64>,
     columns: Vec<usize>,
-    scores: Vec<f64>,
+    /// Those of the columns that are not aliased.
+    kept: Vec<usize>,
 }
 
 impl Pilot {
-    /// `size` is the effective number of patients. `complete` insists on every
-    /// column.
+    /// `size` is the effective number of patients. The pilot has every column if
+    /// it must be `complete`, or if the smallest arm is `ample` and determines them.
     pub fn new(
         problem: &Problem,
         loss: &dyn Loss,
         size: f64,
-        complete: bool,
+        (complete, ample): (bool, bool),
         control: &Control,
     ) -> Result<Self> {
-        let room = problem.rows() / ROWS_PER_COLUMN;
+        let rank = problem.free + problem.candidates();
         let fit = |columns| Self::fit(problem, columns, loss, size, control);
-        if complete || problem.width() <= room {
-            return fit((0..problem.width()).collect());
+        if complete || (ample && rank <= problem.rows() / ROWS_PER_COLUMN) {
+            let pilot = fit((0..problem.width()).collect())?;
+            if complete || pilot.kept.len() == rank {
+                return Ok(pilot);
+            }
         }
         let mut pilot = fit((0..problem.free).collect())?;
         let room = problem.free + (problem.rows() - problem.free) / ROWS_PER_COLUMN;
@@ -55,12 +60,22 @@ impl Pilot {
                 break;
             }
             let mut penalties = vec![(noise * pilot.variance).sqrt(); problem.width()];
-            pilot.columns.iter().for_each(|&j| penalties[j] = 0.0);
+            pilot
+                .columns
+                .iter()
+                .for_each(|&j| penalties[j] = f64::INFINITY);
+            pilot.kept.iter().for_each(|&j| penalties[j] = 0.0);
             let mut solver = solver::new(problem, loss, pilot.report.threshold);
-            solver.solve(&penalties, control)?;
-            let found = |&j: &usize| penalties[j] == 0.0 || solver.point()[j] != 0.0;
-            let columns: Vec<usize> = (0..problem.width()).filter(found).collect();
-            if columns.len() == pilot.columns.len() || columns.len() > room {
+            pilot.report.status = solver.solve(&penalties, control)?.status;
+            let pairs = penalties.iter().zip(solver.point());
+            let mut found: Vec<bool> = pairs.map(|(&f, &b)| !f.is_normal() || b != 0.0).collect();
+            for group in &problem.groups {
+                let any = group.iter().any(|&j| found[j]);
+                group.iter().for_each(|&j| found[j] = any);
+            }
+            let columns: Vec<usize> = (0..problem.width()).filter(|&j| found[j]).collect();
+            let failed = pilot.report.status != Status::Converged;
+            if failed || columns.len() == pilot.columns.len() || columns.len() > room {
                 break;
             }
             pilot = fit(columns)?;
@@ -83,12 +98,17 @@ impl Pilot {
         for &position in whitened.kept() {
             point[columns[position]] = values[position];
         }
+        problem
+            .groups
+            .iter()
+            .for_each(|group| problem.centre(group, &mut point));
         let mut pilot = Self {
             point,
             report: solution.report,
             variance: 0.0,
             curvature: 0.0,
-            columns: whitened.kept().iter().map(|&at| columns[at]).collect(),
+            kept: whitened.kept().iter().map(|&at| columns[at]).collect(),
+            columns,
             scores: Vec::new(),
         };
         pilot.measure_noise(problem, loss, size);
@@ -111,7 +131,7 @@ impl Pilot {
             .map(|&r| loss.score(r, threshold))
             .collect();
         self.variance = problem.mean(|row| self.scores[row].powi(2));
-        let spent = (self.columns.len() as f64 / size).min(0.9);
+        let spent = (self.kept.len() as f64 / size).min(0.9);
 
         if offsets.is_empty() {
             let least = loss.score(rounding, threshold).powi(2);

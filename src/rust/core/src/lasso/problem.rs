@@ -9,7 +9,8 @@ use faer::{Mat, MatRef};
 use super::columns::{self, Spread};
 use crate::design::{Design, Whitened};
 use crate::linalg::{add_scaled, column, multiply_transposed, residuals};
-use crate::nuisance::Propensities;
+use crate::nuisance::Nuisance;
+use crate::rule::zero_if_aliased;
 use crate::{Context, Error, Result, Trial};
 
 pub struct Problem<'a> {
@@ -21,6 +22,10 @@ pub struct Problem<'a> {
     pub free: usize,
     design: Design<'a>,
     baseline_width: usize,
+    /// The number of the trial's coefficients.
+    total_width: usize,
+    /// The covariates that have a column in `x` for every one of three or more arms.
+    pub groups: Vec<Vec<usize>>,
     /// The design's unpenalised columns, and their whitening.
     unpenalised: (Vec<usize>, Whitened),
     penalised: Vec<Penalised>,
@@ -37,20 +42,15 @@ struct Penalised {
 impl<'a> Problem<'a> {
     pub fn new(
         trial: &Trial<'a>,
-        scores: &Propensities,
+        nuisance: &'a Nuisance,
         penalise_baseline: bool,
         context: &Context,
     ) -> Result<Self> {
-        let (design, spreads) = columns::lay_out(trial, scores, penalise_baseline);
+        let (design, spreads) = columns::lay_out(trial, nuisance, penalise_baseline);
         let (rows, outcome) = (design.rows(), design.outcome());
         let weights = design.weights().unwrap_or_else(|| vec![1.0; rows]);
-        let usable = match design.width() <= rows {
-            true => Whitened::new(&design, context)?.kept().to_vec(),
-            false => (0..design.width()).collect(),
-        };
-        let (free, others): (Vec<usize>, Vec<usize>) = usable
-            .into_iter()
-            .partition(|&index| spreads[index] == Spread::Free);
+        let (free, others): (Vec<usize>, Vec<usize>) =
+            (0..design.width()).partition(|&index| spreads[index] == Spread::Free);
 
         let values = fill(&design, &free, context)?;
         let all: Vec<usize> = (0..free.len()).collect();
@@ -86,13 +86,23 @@ impl<'a> Problem<'a> {
                 loadings: loadings[j].clone(),
             });
         }
+        let (baseline_width, contrast_width) = (trial.baseline.ncols(), trial.contrast.ncols());
+        let mut groups = vec![Vec::new(); contrast_width];
+        for (position, column) in (axes.width()..).zip(&penalised) {
+            if let Some(index) = column.source.checked_sub(baseline_width) {
+                groups[index % contrast_width].push(position);
+            }
+        }
+        groups.retain(|group| group.len() == trial.arms);
         Ok(Self {
+            groups,
+            total_width: trial.width(),
             x,
             outcome,
             weights,
             free: axes.width(),
             design,
-            baseline_width: trial.baseline.ncols(),
+            baseline_width,
             unpenalised: (free, whitened),
             penalised,
         })
@@ -106,9 +116,39 @@ impl<'a> Problem<'a> {
         self.x.ncols()
     }
 
-    /// The number of penalised columns.
+    /// The number of penalised coefficients. A group has one fewer than its columns.
     pub fn candidates(&self) -> usize {
-        self.penalised.len()
+        self.penalised.len() - self.groups.len()
+    }
+
+    /// How many of them are not zero at `point`.
+    pub fn selected(&self, point: &[f64]) -> usize {
+        let nonzero = |columns: &[usize]| columns.iter().filter(|&&j| point[j] != 0.0).count();
+        let mut count = point[self.free..].iter().filter(|&&x| x != 0.0).count();
+        for group in &self.groups {
+            let mut effects = self.effects(group, point);
+            effects.sort_by(f64::total_cmp);
+            effects.dedup_by(|a, b| is_same(*a, *b));
+            count = count + effects.len() - 1 - nonzero(group);
+        }
+        count
+    }
+
+    /// Moves a group's coefficients together, which changes no contrast, until their
+    /// median is zero.
+    pub fn centre(&self, group: &[usize], point: &mut [f64]) {
+        let effects = self.effects(group, point);
+        let mut sorted = effects.clone();
+        sorted.sort_by(f64::total_cmp);
+        let median = (sorted[sorted.len() / 2] + sorted[(sorted.len() - 1) / 2]) / 2.0;
+        for (&index, effect) in group.iter().zip(effects) {
+            point[index] = (effect - median) * self.penalised[index - self.free].spread;
+        }
+    }
+
+    fn effects(&self, group: &[usize], point: &[f64]) -> Vec<f64> {
+        let effect = |&index: &usize| point[index] / self.penalised[index - self.free].spread;
+        group.iter().map(effect).collect()
     }
 
     pub fn column(&self, index: usize) -> &[f64] {
@@ -147,7 +187,18 @@ impl<'a> Problem<'a> {
 
     /// The trial's coefficients, contrast first, with NaN for aliased columns.
     pub fn coefficients(&self, point: &[f64]) -> Vec<f64> {
-        let mut coefficients = self.design.uncentre(&self.centred(point));
+        let mut centred = self.centred(point);
+        centred[self.total_width..]
+            .iter_mut()
+            .for_each(|b| *b = zero_if_aliased(*b));
+        let mut coefficients = self.design.uncentre(&centred);
+        let reference = coefficients.split_off(self.total_width);
+        for (b, &shift) in coefficients[self.baseline_width..]
+            .iter_mut()
+            .zip(reference.iter().cycle())
+        {
+            *b = if is_same(*b, shift) { 0.0 } else { *b - shift };
+        }
         coefficients.rotate_left(self.baseline_width);
         coefficients
     }
@@ -160,7 +211,8 @@ impl<'a> Problem<'a> {
         self.design.residuals(&centred)
     }
 
-    /// Penalty factors for the trial's coefficients, from those for `x`.
+    /// Penalty factors for the trial's coefficients and then the reference's, from
+    /// those for `x`.
     pub fn factors_in_units(&self, factors: &[f64]) -> Vec<f64> {
         let mut converted = vec![f64::NAN; self.design.width()];
         let (free, whitened) = &self.unpenalised;
@@ -170,7 +222,7 @@ impl<'a> Problem<'a> {
         for (column, factor) in self.penalised.iter().zip(&factors[self.free..]) {
             converted[column.source] = factor * column.spread;
         }
-        converted.rotate_left(self.baseline_width);
+        converted[..self.total_width].rotate_left(self.baseline_width);
         converted
     }
 
@@ -187,6 +239,10 @@ impl<'a> Problem<'a> {
         }
         centred
     }
+}
+
+fn is_same(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-8 * b.abs()
 }
 
 fn fill(design: &Design, columns: &[usize], context: &Context) -> Result<Mat<f64>> {

@@ -2,10 +2,9 @@ use faer::Mat;
 use rand::Rng;
 use rand_distr::{Cauchy, StandardNormal};
 
-use super::path::Lasso;
-use super::Options;
+use super::path::{Options, Path};
 use crate::loss::{Epsilon, Huber, Loss, Pinball, Squared};
-use crate::nuisance::Propensity;
+use crate::nuisance::Nuisance;
 use crate::random::stream;
 use crate::{Context, Control, Trial};
 
@@ -22,24 +21,16 @@ fn assert_path_is_optimal(rows: usize, columns: usize, loss: &dyn Loss, seed: u6
     let outcome: Vec<f64> = (0..rows)
         .map(|row| x[(row, 2)] + 3.0 * f64::from(arm[row]) * x[(row, 1)] + random.sample(error))
         .collect();
-    let trial = Trial {
-        baseline: x.as_ref(),
-        contrast: x.as_ref(),
-        outcome: &outcome,
-        arm: &arm,
-        arms: 2,
-        propensity: Propensity::Shares,
-        weights: None,
-    };
+    let trial = Trial::new([x.as_ref(); 2], &outcome, &arm, 2);
     let options = Options {
-        lambdas: &[],
+        lambdas: Vec::new(),
         adaptive: seed % 2 == 0,
         penalise_baseline: 2 * columns > rows,
-        folds: &[],
     };
     let context = Context::new(1);
     let control = Control::new(&context);
-    let lasso = Lasso::new(&trial, loss, &options, rows as f64, &control).unwrap();
+    let nuisance = Nuisance::estimate(&trial, None, &control).unwrap();
+    let lasso = Path::new(&trial, &nuisance, loss, &options, &control).unwrap();
     let steps = lasso.trace(&[], &control, |_| true).unwrap();
     assert!(steps[0].selected == 0 && steps[49].selected > 0);
 

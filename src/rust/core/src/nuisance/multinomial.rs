@@ -3,7 +3,6 @@
 
 use faer::{Mat, MatRef};
 
-use super::Propensities;
 use crate::design::{Design, Regression, Whitened};
 use crate::linalg::{add_scaled, cholesky, dot, multiply, solve_cholesky, weighted_gram};
 use crate::{Context, Control, Error, Result, Trial};
@@ -14,14 +13,20 @@ const MOST_STEPS: usize = 100;
 /// No probability falls below this, so that its inverse stays finite.
 const FLOOR: f64 = 1e-12;
 
+/// The fall in mean deviance at which to stop. Under a looser one, a last step
+/// that is merely unfinished would pass for separation.
+const TOLERANCE: f64 = 1e-9;
+
+/// The probabilities, the coefficients, and whether the arms are separated.
 pub(super) fn fit(
     trial: &Trial,
     covariates: MatRef<'_, f64>,
+    weights: Option<&[f64]>,
     start: &[f64],
     control: &Control,
-) -> Result<Propensities> {
+) -> Result<(Mat<f64>, Vec<f64>, bool)> {
     let zeros = vec![0.0; trial.rows()];
-    let mut design = Design::new(&zeros, trial.weights);
+    let mut design = Design::new(&zeros, weights);
     design.push(covariates, None);
     Error::NoPropensityTerms.unless(design.width() > 0)?;
     let whitened = Whitened::new(&design, control.context)?;
@@ -58,15 +63,11 @@ pub(super) fn fit(
     for row in 0..trial.rows() {
         soften(&mut values, row);
     }
-    Ok(Propensities {
-        values,
-        coefficients,
-        separated,
-    })
+    Ok((values, coefficients, separated))
 }
 
 /// Turns a row of log odds into probabilities, and returns the reference arm's.
-fn soften(values: &mut Mat<f64>, row: usize) -> f64 {
+pub(super) fn soften(values: &mut Mat<f64>, row: usize) -> f64 {
     let mut odds = values.row_mut(row);
     let largest = odds
         .as_ref()
@@ -76,7 +77,7 @@ fn soften(values: &mut Mat<f64>, row: usize) -> f64 {
         if value == largest {
             1.0
         } else {
-            (value - largest).exp().max(FLOOR)
+            (value - largest).exp().clamp(FLOOR, 1.0)
         }
     };
     let reference = relative(0.0);
@@ -108,7 +109,7 @@ impl Likelihood<'_> {
                 break;
             };
             let mut step = solve_cholesky(&factor, &gradient);
-            if dot(&gradient, &step) <= 10.0 * control.tolerance {
+            if dot(&gradient, &step) <= TOLERANCE.min(10.0 * control.tolerance) {
                 add_scaled(&mut coordinates, 1.0, &step);
                 // Under separation the likelihood levels off while the log
                 // odds go on growing by about one a step.

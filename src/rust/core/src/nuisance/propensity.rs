@@ -3,18 +3,8 @@
 use faer::{Mat, MatRef};
 
 use super::multinomial;
-use crate::{Control, Error, Result, Trial};
-
-/// Where the propensities come from.
-#[derive(Debug, Clone, Copy)]
-pub enum Propensity<'a> {
-    /// The arms' observed shares.
-    Shares,
-    /// A column for each arm but the reference; one row, or one for each patient.
-    Known(MatRef<'a, f64>),
-    /// The covariates of a logistic or multinomial regression.
-    Model(MatRef<'a, f64>),
-}
+use crate::rule::linear_values;
+use crate::{Control, Error, Propensity, Result, Trial};
 
 /// The propensities of a trial.
 #[derive(Debug, Clone)]
@@ -29,25 +19,44 @@ pub struct Propensities {
 }
 
 impl Propensities {
-    /// Estimates the propensities. `start` holds the coefficients of a similar
-    /// fit, or is empty.
-    pub fn estimate(trial: &Trial, start: &[f64], control: &Control) -> Result<Self> {
-        let shares = trial.shares();
-        if !shares.iter().all(|&share| share > 0.0) {
-            return Err(Error::Inestimable);
+    pub(super) fn estimate(
+        trial: &Trial,
+        weights: Option<&[f64]>,
+        start: Option<&Self>,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut totals = vec![0.0; trial.arms];
+        for (row, &arm) in trial.arm.iter().enumerate() {
+            totals[usize::from(arm)] += weights.map_or(1.0, |weights| weights[row]);
         }
-        let values = match trial.propensity {
-            Propensity::Shares => Mat::from_fn(1, trial.arms - 1, |_, arm| shares[arm + 1]),
-            Propensity::Known(values) => values.to_owned(),
+        Error::Inestimable.unless(totals.iter().all(|&total| total > 0.0))?;
+        let total: f64 = totals.iter().sum();
+        let (values, coefficients, separated) = match trial.propensity {
+            Propensity::Shares => {
+                let shares = Mat::from_fn(1, trial.arms - 1, |_, arm| totals[arm + 1] / total);
+                (shares, Vec::new(), false)
+            }
+            Propensity::Known(values) => (values.to_owned(), Vec::new(), false),
             Propensity::Model(covariates) => {
-                return multinomial::fit(trial, covariates, start, control)
+                let start = start.filter(|start| !start.separated);
+                let start = start.map_or(&[][..], |start| &start.coefficients);
+                multinomial::fit(trial, covariates, weights, start, control)?
             }
         };
         Ok(Self {
             values,
-            coefficients: Vec::new(),
-            separated: false,
+            coefficients,
+            separated,
         })
+    }
+
+    /// The `values` that a model's `coefficients` give to any patients.
+    pub fn predict(covariates: MatRef<'_, f64>, coefficients: &[f64]) -> Mat<f64> {
+        let mut values = linear_values(covariates, coefficients);
+        for row in 0..values.nrows() {
+            multinomial::soften(&mut values, row);
+        }
+        values
     }
 
     /// The probability that the patient in `row` receives `arm`.

@@ -18,6 +18,7 @@ pub use scenario::{Mechanism, Scenario, SimulatedTrial};
 pub use validation::{Criteria, Validation};
 
 use crate::loss::Loss;
+use crate::nuisance::Nuisance;
 use crate::random::Stream;
 use crate::{Control, Error, Method, Model, Result};
 
@@ -34,7 +35,9 @@ pub fn replicate(
     context.map(replicates, |index| {
         let sample = scenario.draw(&mut scenario.stream(seed, index), context)?;
         let trial = sample.trial();
-        let model = Model::new(&trial, Method::Robust, control);
+        let nuisance = Nuisance::estimate(&trial, None, control);
+        let model = (nuisance.as_ref().map_err(Error::clone))
+            .and_then(|nuisance| Model::new(&trial, nuisance, Method::Robust, context));
         let score = |loss: &dyn Loss| {
             let model = model.as_ref().map_err(Error::clone)?;
             let fit = model.fit(loss, None, control)?;

@@ -9,9 +9,8 @@ use rand_distr::StandardNormal;
 
 use super::Noise;
 use crate::linalg::{dot, row_blocks};
-use crate::nuisance::Propensity;
 use crate::random::{derive_seed, stream, Stream};
-use crate::{Context, Result, Trial};
+use crate::{Context, Propensity, Result, Trial};
 
 /// One of the paper's three models of the outcome.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -179,14 +178,13 @@ impl SimulatedTrial {
     /// The paper's working model: a linear baseline and known propensities.
     pub fn trial(&self) -> Trial<'_> {
         let known = MatRef::from_column_major_slice(&self.propensity, self.arm.len(), 1);
+        let columns = [
+            self.terms.subcols(0, 1 + self.covariates),
+            self.terms.as_ref(),
+        ];
         Trial {
-            baseline: self.terms.subcols(0, 1 + self.covariates),
-            contrast: self.terms.as_ref(),
-            outcome: &self.outcome,
-            arm: &self.arm,
-            arms: 2,
             propensity: Propensity::Known(known),
-            weights: None,
+            ..Trial::new(columns, &self.outcome, &self.arm, 2)
         }
     }
 }

@@ -1,0 +1,50 @@
+# What a fit's rule and policy say of the patients in a design.
+
+# The contrasts' `values`, a column for each arm but the reference, and the size
+# of each patient's `rounding` error.
+rule_contrasts <- function(fit, design = fit$design) {
+  contrasts <- core_value(.Call(wrap__apply_rule, core_rule(fit, design)))
+  contrasts$values[is.na(contrasts$values)] <- NA
+  colnames(contrasts$values) <- arm_labels(design)[-1]
+  contrasts
+}
+
+contrast_values <- function(fit, design = fit$design) {
+  rule_contrasts(fit, design)$values
+}
+
+# Each patient's contrasts, signed so that more is better, with a first column
+# of zeros for the reference.
+benefit_values <- function(fit, design = fit$design) {
+  contrast <- contrast_values(fit, design)
+  cbind(double(nrow(contrast)), if (design$maximize) contrast else -contrast)
+}
+
+# The position of each patient's recommended arm.
+best_arm <- function(fit, design = fit$design) {
+  apply_policy(rule_contrasts(fit, design), design)
+}
+
+apply_policy <- function(contrasts, design) {
+  core_value(.Call(wrap__apply_policy, c(contrasts, design["maximize"])))
+}
+
+# The fitted outcome under each arm, reference first.
+outcome_values <- function(fit, design = fit$design) {
+  request <- core_rule(fit, design)
+  request$propensities <- propensity_matrix(fit, design)[, -1, drop = FALSE]
+  outcomes <- core_value(.Call(wrap__apply_rule, request))
+  replace(outcomes, is.na(outcomes), NA) + (design$offset %||% 0)
+}
+
+under_arm <- function(values, arm) {
+  values[cbind(seq_along(arm), arm)]
+}
+
+# The contrast's coefficients, with a column for each arm but the reference.
+contrast_coefficients <- function(fit) {
+  matrix(
+    zero_if_na(coef(fit)), ncol(fit$design$contrast),
+    dimnames = list(colnames(fit$design$contrast), arm_labels(fit$design)[-1])
+  )
+}

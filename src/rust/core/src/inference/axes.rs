@@ -1,0 +1,142 @@
+//! A model's columns in orthonormal coordinates, a block of rows at a time.
+//!
+//! In them a Jacobian is no worse conditioned than the design, and no matrix as
+//! long as the data is ever formed.
+
+use faer::{Mat, MatRef};
+
+use crate::design::{Design, Whitened};
+use crate::linalg::{column, gather_rows, vectorised};
+use crate::model::lay_out;
+use crate::nuisance::Nuisance;
+use crate::rule::zero_if_aliased;
+use crate::{Context, Method, Result, Trial};
+
+pub struct Axes<'a> {
+    pub trial: Trial<'a>,
+    pub nuisance: &'a Nuisance,
+    pub method: Method,
+    /// From coordinates to coefficients, contrast first. An aliased one has zeros.
+    pub map: Mat<f64>,
+    total_weight: f64,
+}
+
+/// The baseline and each arm's contrast on some rows, in coordinates.
+pub struct Block {
+    baseline: Mat<f64>,
+    pub contrasts: Vec<Mat<f64>>,
+}
+
+impl<'a> Axes<'a> {
+    pub fn new(
+        trial: &Trial<'a>,
+        nuisance: &'a Nuisance,
+        method: Method,
+        context: &Context,
+    ) -> Result<Self> {
+        let outcome = &vec![0.0; trial.rows()];
+        let design = lay_out(
+            &Trial { outcome, ..*trial },
+            nuisance,
+            method != Method::QLearning,
+        );
+        let (map, baseline) = (whitening(&design, context)?, trial.baseline.ncols());
+        Ok(Self {
+            trial: *trial,
+            nuisance,
+            method,
+            map: Mat::from_fn(map.nrows(), map.ncols(), |i, j| {
+                map[((i + baseline) % map.nrows(), j)]
+            }),
+            total_weight: (0..trial.rows()).map(|row| nuisance.weight(row)).sum(),
+        })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.map.ncols()
+    }
+
+    /// A row's share of the weight. Under these, the instruments are orthonormal.
+    pub fn share(&self, row: usize) -> f64 {
+        self.nuisance.weight(row) / self.total_weight
+    }
+
+    pub fn block(&self, rows: &[usize]) -> Block {
+        let (width, others) = (self.trial.contrast.ncols(), self.trial.arms - 1);
+        let part = |x, first| rows_times(x, rows, self.map.subrows(first, x.ncols()));
+        Block {
+            baseline: part(self.trial.baseline, others * width),
+            contrasts: (0..others)
+                .map(|k| part(self.trial.contrast, k * width))
+                .collect(),
+        }
+    }
+
+    /// The columns by which the equations multiply the loss's derivative.
+    pub fn instruments(&self, block: &Block, rows: &[usize]) -> Mat<f64> {
+        self.columns(block, rows, self.method != Method::QLearning)
+    }
+
+    /// The model's columns, with treatment `centred` or as a plain indicator.
+    pub fn columns(&self, block: &Block, rows: &[usize], centred: bool) -> Mat<f64> {
+        let mut columns = block.baseline.clone();
+        for (arm, contrast) in (1..).zip(&block.contrasts) {
+            let treatment = rows.iter().map(|&row| {
+                f64::from(usize::from(self.trial.arm[row]) == arm)
+                    - f64::from(centred) * self.nuisance.propensities.probability(row, arm)
+            });
+            add_scaled_rows(&mut columns, contrast.as_ref(), treatment);
+        }
+        columns
+    }
+}
+
+/// The matrix that makes the columns of a `design` with no outcome orthonormal.
+pub fn whitening(design: &Design, context: &Context) -> Result<Mat<f64>> {
+    let whitened = Whitened::new(design, context)?;
+    let rank = whitened.kept().len();
+    let mut map = Mat::zeros(design.width(), rank);
+    for axis in 0..rank {
+        let unit: Vec<f64> = (0..rank).map(|j| f64::from(j == axis)).collect();
+        let coefficients = design.uncentre(&whitened.to_centred(&unit));
+        for (j, coefficient) in coefficients.into_iter().enumerate() {
+            map[(j, axis)] = zero_if_aliased(coefficient);
+        }
+    }
+    Ok(map)
+}
+
+/// Some `rows` of `x`, times `map`.
+pub fn rows_times(x: MatRef<'_, f64>, rows: &[usize], map: MatRef<'_, f64>) -> Mat<f64> {
+    match rows.windows(2).all(|pair| pair[1] == pair[0] + 1) {
+        true => x.subrows(rows[0], rows.len()) * map,
+        false => gather_rows(x, rows) * map,
+    }
+}
+
+/// `diag(factors) * x`.
+pub fn scale_rows(x: MatRef<'_, f64>, factors: impl Iterator<Item = f64>) -> Mat<f64> {
+    let mut scaled = Mat::zeros(x.nrows(), x.ncols());
+    add_scaled_rows(&mut scaled, x, factors);
+    scaled
+}
+
+/// `target += diag(factors) * x`.
+pub fn add_scaled_rows(
+    target: &mut Mat<f64>,
+    x: MatRef<'_, f64>,
+    factors: impl Iterator<Item = f64>,
+) {
+    let factors: Vec<f64> = factors.collect();
+    vectorised(
+        #[inline(always)]
+        || {
+            for index in 0..x.ncols() {
+                let pairs = column(x, index).iter().zip(&factors);
+                for (sum, (value, factor)) in target.col_as_slice_mut(index).iter_mut().zip(pairs) {
+                    *sum += value * factor;
+                }
+            }
+        },
+    );
+}

@@ -1,0 +1,101 @@
+//! Cross-fitting: each patient as seen by a regime fitted without their fold.
+
+use faer::Mat;
+
+use crate::regime::{Regime, Stage, StageFit};
+use crate::rule::Contrasts;
+use crate::solver::Status;
+use crate::units::Folds;
+use crate::{Control, Result};
+
+/// The held-out results of one stage, with a row for each of its patients.
+pub struct CrossFit {
+    pub fold: Vec<usize>,
+    pub contrasts: Contrasts,
+    /// A column for each arm but the reference.
+    pub propensities: Mat<f64>,
+    /// A column for each arm.
+    pub outcomes: Mat<f64>,
+    /// The jackknife covariance of a patient's contrasts over the folds' rules, as a
+    /// row that holds the whole matrix.
+    pub covariances: Mat<f64>,
+    /// Whether some fold could not estimate each coefficient.
+    pub lost: Vec<bool>,
+    /// The first trouble that any fold had.
+    pub status: Status,
+}
+
+pub fn cross_fit(
+    regime: &Regime,
+    count: usize,
+    seed: u64,
+    control: &Control,
+) -> Result<Vec<CrossFit>> {
+    let (first, mut arm) = (&regime.stages[0], vec![0; regime.patients]);
+    (0..first.trial.rows()).for_each(|row| arm[first.patient(row)] = first.trial.arm[row]);
+    let folds = Folds::new(&regime.units()?, &arm, count, seed);
+    let fits = folds.map(None, control.context, |_, training| {
+        let mut fits = regime.fit(Some(training), control)?;
+        fits.iter_mut().for_each(|x| x.fit.residuals = Vec::new());
+        control.context.advance();
+        Ok(fits)
+    })?;
+    let gather = |(index, stage): (usize, &Stage)| {
+        let fits: Vec<&StageFit> = fits.iter().map(|fits| &fits[index]).collect();
+        gather(stage, stage.take(&folds.fold), &fits, control)
+    };
+    regime.stages.iter().enumerate().map(gather).collect()
+}
+
+fn gather(
+    stage: &Stage,
+    fold: Vec<usize>,
+    fits: &[&StageFit],
+    control: &Control,
+) -> Result<CrossFit> {
+    let (patients, rows, others) = (stage.trial.patients(), fold.len(), stage.trial.arms - 1);
+    let mut result = CrossFit {
+        fold,
+        contrasts: Contrasts {
+            values: Mat::zeros(rows, others),
+            rounding: vec![0.0; rows],
+        },
+        propensities: Mat::zeros(rows, others),
+        outcomes: Mat::zeros(rows, others + 1),
+        covariances: Mat::zeros(rows, others * others),
+        lost: vec![false; stage.trial.width()],
+        status: Status::Converged,
+    };
+    let mut mean = Mat::<f64>::zeros(rows, others);
+    for (index, StageFit { fit, nuisance, .. }) in fits.iter().enumerate() {
+        control.context.check()?;
+        let propensities = nuisance.propensities.values.as_ref();
+        let contrasts = fit.rule.contrasts(&patients);
+        let outcomes = fit.rule.outcomes(&patients, propensities);
+        for row in (0..rows).filter(|&row| result.fold[row] == index) {
+            let own = propensities.row(row.min(propensities.nrows() - 1));
+            result.propensities.row_mut(row).copy_from(own);
+            result.outcomes.row_mut(row).copy_from(outcomes.row(row));
+            result
+                .contrasts
+                .values
+                .row_mut(row)
+                .copy_from(contrasts.values.row(row));
+            result.contrasts.rounding[row] = contrasts.rounding[row];
+        }
+        // Welford's update, scaled as the jackknife's sum of squares.
+        let (gap, seen) = (&contrasts.values - &mean, index as f64 + 1.0);
+        let share = (1.0 - 1.0 / seen) * (1.0 - 1.0 / fits.len() as f64);
+        result.covariances += Mat::from_fn(rows, others * others, |row, j| {
+            share * gap[(row, j / others)] * gap[(row, j % others)]
+        });
+        mean += gap * faer::Scale(1.0 / seen);
+        for (lost, coefficient) in result.lost.iter_mut().zip(fit.rule.coefficients()) {
+            *lost |= coefficient.is_nan();
+        }
+        if result.status == Status::Converged {
+            result.status = fit.report.status;
+        }
+    }
+    Ok(result)
+}

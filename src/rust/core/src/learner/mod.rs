@@ -1,0 +1,99 @@
+//! Data and nuisance in, a rule out.
+//!
+//! A new learner implements [`Learner`], and takes one line in the
+//! [`registry`](crate::registry). Stages, cross-fitting, the bootstrap and the
+//! sandwich then work with it.
+
+mod linear;
+
+pub use linear::Linear;
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use crate::loss::Loss;
+use crate::nuisance::Nuisance;
+use crate::rule::{LinearRule, Rule};
+use crate::solver::Report;
+use crate::{Control, Method, Plain, Result, Trial};
+
+pub trait Learner: Sync {
+    /// Fits the rows to which `nuisance` gives weight. In a resample, `start` holds
+    /// the coefficients from all the data, and only the rule and report are read.
+    fn learn(
+        &self,
+        trial: &Trial,
+        nuisance: &Nuisance,
+        start: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Fit>;
+
+    /// The rule of a fit, from its `coefficients` and the elements of its `details`.
+    fn restore(&self, saved: &Plain) -> Result<Arc<dyn Rule>> {
+        Ok(Arc::new(LinearRule {
+            coefficients: saved.numbers("coefficients")?.to_vec(),
+            centred: self
+                .equations()
+                .is_none_or(|(how, _)| how == Method::Robust),
+        }))
+    }
+
+    /// The estimating equations that the coefficients solve, if they do.
+    fn equations(&self) -> Option<(Method, &dyn Loss)> {
+        None
+    }
+
+    /// For a learner that a resample would overfit: the regression that the sandwich
+    /// and the bootstrap are applied to in its place.
+    fn working(&self, _: &Trial, _: &Nuisance, _: &Fit, _: &Control) -> Result<Option<Working>> {
+        Ok(None)
+    }
+}
+
+pub struct Fit {
+    pub rule: Arc<dyn Rule>,
+    pub report: Report,
+    /// The residual of every row, whatever its weight.
+    pub residuals: Vec<f64>,
+    /// The weighted sum of the loss; NaN where it has no meaning.
+    pub objective: f64,
+    /// A list of whatever else the fit should keep.
+    pub details: Plain,
+}
+
+/// To first order, the error of a learner's coefficients is the least-squares
+/// regression of `errors` on the trial's contrast and on this `baseline`, weighted by
+/// the nuisance's weights times `precisions`.
+pub struct Working {
+    /// The trial's baseline, and then any further columns.
+    pub baseline: Mat<f64>,
+    pub errors: Vec<f64>,
+    /// Positive for every row that has weight.
+    pub precisions: Vec<f64>,
+}
+
+impl Working {
+    /// The regression of `outcome`, as a trial and its nuisance.
+    pub fn problem<'a>(
+        &'a self,
+        trial: &Trial<'a>,
+        outcome: &'a [f64],
+        nuisance: &Nuisance,
+    ) -> (Trial<'a>, Nuisance) {
+        let weights = self.precisions.iter().enumerate();
+        let nuisance = Nuisance {
+            weights: Some(weights.map(|(i, p)| p * nuisance.weight(i)).collect()),
+            ..nuisance.clone()
+        };
+        let baseline = self.baseline.as_ref();
+        (
+            Trial {
+                baseline,
+                outcome,
+                ..*trial
+            },
+            nuisance,
+        )
+    }
+}

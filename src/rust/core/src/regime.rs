@@ -1,0 +1,129 @@
+//! One decision or several, fitted by backward induction on regrets (Murphy 2003;
+//! Robins 2004).
+//!
+//! The last stage is fitted to the observed outcome. Each earlier one is fitted to
+//! that plus the regrets of all later stages, where a patient's regret is
+//! `best_a C(a, H) - C(A, H)`: what the best arm would have added.
+
+use std::sync::Arc;
+
+use crate::learner::{Fit, Learner};
+use crate::linalg::combine;
+use crate::nuisance::Nuisance;
+use crate::policy::Policy;
+use crate::rule::Rule;
+use crate::units::Units;
+use crate::{Control, Error, Result, Trial};
+
+/// One decision. Its trial holds the eligible patients alone.
+pub struct Stage<'a> {
+    pub trial: Trial<'a>,
+    pub learner: &'a dyn Learner,
+    /// The position among all patients of each of the trial's rows, unless it has all.
+    pub members: Option<&'a [usize]>,
+}
+
+/// A sequence of decisions, earliest first.
+pub struct Regime<'a> {
+    pub stages: Vec<Stage<'a>>,
+    pub policy: Policy,
+    pub patients: usize,
+    /// Of all patients, as in a [`Trial`].
+    pub weights: Option<&'a [f64]>,
+    pub cluster: Option<&'a [i32]>,
+}
+
+pub struct StageFit {
+    pub fit: Fit,
+    pub nuisance: Nuisance,
+    /// The outcome plus the later regrets; `None` in the last stage.
+    pub outcome: Option<Vec<f64>>,
+}
+
+impl Regime<'_> {
+    /// Checks that the parts fit together. Call it once on data from outside.
+    pub fn validate(&self) -> Result<()> {
+        let matching = |stage: &Stage| {
+            let inside = |&patient: &usize| patient < self.patients;
+            stage.members.map_or(self.patients, <[usize]>::len) == stage.trial.rows()
+                && stage.members.unwrap_or_default().iter().all(inside)
+        };
+        let whole = self.weights.is_none_or(|x| x.len() == self.patients)
+            && self.cluster.is_none_or(|x| x.len() == self.patients);
+        let stages = !self.stages.is_empty() && self.stages.iter().all(matching);
+        Error::require(whole && stages, "stages")
+    }
+
+    pub fn units(&self) -> Result<Units> {
+        let weight = |row: usize| self.weights.map_or(1.0, |weights| weights[row]);
+        Units::new(self.patients, weight, self.cluster)
+    }
+
+    /// Fits every stage to the patients in `counts`, or to all.
+    pub fn fit(&self, counts: Option<&[f64]>, control: &Control) -> Result<Vec<StageFit>> {
+        self.induct(counts, |index, trial| {
+            let nuisance = Nuisance::estimate(trial, None, control)?;
+            let learner = self.stages[index].learner;
+            let fit = learner.learn(trial, &nuisance, None, control)?;
+            let outcome = (index + 1 < self.stages.len()).then(|| trial.outcome.to_vec());
+            Ok((
+                fit.rule.clone(),
+                StageFit {
+                    fit,
+                    nuisance,
+                    outcome,
+                },
+            ))
+        })
+    }
+
+    /// Calls `learn(index, trial)` for each stage, the last first. It returns that
+    /// stage's rule and a result, and the results come back earliest first.
+    pub fn induct<T>(
+        &self,
+        counts: Option<&[f64]>,
+        mut learn: impl FnMut(usize, &Trial) -> Result<(Arc<dyn Rule>, T)>,
+    ) -> Result<Vec<T>> {
+        let mut regrets: Option<Vec<f64>> = None;
+        let mut results = Vec::new();
+        for (index, stage) in self.stages.iter().enumerate().rev() {
+            let own_counts = counts
+                .filter(|_| stage.members.is_some())
+                .map(|x| stage.take(x));
+            let outcome = (regrets.as_ref())
+                .map(|regrets| combine(stage.trial.outcome, &stage.take(regrets), |y, r| y + r));
+            let trial = Trial {
+                outcome: outcome.as_deref().unwrap_or(stage.trial.outcome),
+                counts: own_counts.as_deref().or(counts),
+                ..stage.trial
+            };
+            let (rule, result) = learn(index, &trial)?;
+            results.push(result);
+            if index > 0 {
+                let total = regrets.get_or_insert_with(|| vec![0.0; self.patients]);
+                let own = self
+                    .policy
+                    .regrets(&rule.contrasts(&trial.patients()), trial.arm);
+                for (row, regret) in own.into_iter().enumerate() {
+                    total[stage.patient(row)] += regret;
+                }
+            }
+        }
+        results.reverse();
+        Ok(results)
+    }
+}
+
+impl Stage<'_> {
+    /// The position among all patients of one of this stage's rows.
+    pub fn patient(&self, row: usize) -> usize {
+        self.members.map_or(row, |members| members[row])
+    }
+
+    /// This stage's share of a value for every patient.
+    pub fn take<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        (0..self.trial.rows())
+            .map(|row| values[self.patient(row)])
+            .collect()
+    }
+}

@@ -1,0 +1,16 @@
+//! The learners, by the names under which fits are saved.
+
+use crate::auto::Auto;
+use crate::lasso::Lasso;
+use crate::learner::{Learner, Linear};
+use crate::{Error, Plain, Result};
+
+/// The learner that `settings` name and describe.
+pub fn learner(settings: &Plain) -> Result<Box<dyn Learner>> {
+    Ok(match settings.text("name")? {
+        "linear" => Box::new(Linear::from_settings(settings)?),
+        "auto" => Box::new(Auto),
+        "lasso" => Box::new(Lasso::from_settings(settings)?),
+        _ => return Err(Error::Malformed("learner".to_owned())),
+    })
+}

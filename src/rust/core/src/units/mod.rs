@@ -1,0 +1,147 @@
+//! The independent units of a data set, patients or clusters, and the random
+//! draws made from them.
+
+mod canonical;
+mod folds;
+
+pub use canonical::canonical_order;
+pub use folds::Folds;
+
+use std::ops::Range;
+
+use rand::Rng;
+use rand_distr::Exp1;
+
+use crate::random::Stream;
+use crate::{Error, Result, Trial};
+
+/// The rows of positive weight, grouped into units.
+#[derive(Debug, Clone)]
+pub struct Units {
+    /// Rows, unit by unit.
+    members: Vec<usize>,
+    /// Where each unit starts in `members`, and where the last one ends.
+    bounds: Vec<usize>,
+    /// The number of rows, with weight or without.
+    total: usize,
+}
+
+impl Units {
+    /// The units of `trial`, in the order of their labels.
+    pub fn of(trial: &Trial) -> Result<Self> {
+        Self::new(trial.rows(), |row| trial.case_weight(row), trial.cluster)
+    }
+
+    /// The same in their [`canonical_order`], for folds that are part of an estimate.
+    pub fn canonical(trial: &Trial) -> Result<Self> {
+        let units = Self::of(trial)?;
+        let (mut labels, mut place) = (vec![0; trial.rows()], vec![0; trial.rows()]);
+        for (rank, row) in canonical_order(trial, &units.members)
+            .into_iter()
+            .enumerate()
+        {
+            place[row] = rank as i32;
+        }
+        for rows in units.iter() {
+            let first = rows.iter().map(|&row| place[row]).min().unwrap_or(0);
+            rows.iter().for_each(|&row| labels[row] = first);
+        }
+        Self::new(trial.rows(), |row| trial.case_weight(row), Some(&labels))
+    }
+
+    /// Groups `total` rows by their `cluster` labels, or leaves each by itself.
+    pub fn new(
+        total: usize,
+        weight: impl Fn(usize) -> f64,
+        cluster: Option<&[i32]>,
+    ) -> Result<Self> {
+        let label = |row: usize| cluster.map_or(row as i64, |cluster| i64::from(cluster[row]));
+        let mut members: Vec<usize> = (0..total).filter(|&row| weight(row) > 0.0).collect();
+        members.sort_by_key(|&row| label(row));
+        let starts = (0..members.len())
+            .filter(|&at| at == 0 || label(members[at]) != label(members[at - 1]));
+        let bounds: Vec<usize> = starts.chain([members.len()]).collect();
+        Error::OneUnit.unless(bounds.len() > 2)?;
+        Ok(Self {
+            members,
+            bounds,
+            total,
+        })
+    }
+
+    pub fn count(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    /// The rows of one unit.
+    pub fn rows(&self, unit: usize) -> &[usize] {
+        self.rows_of(unit..unit + 1)
+    }
+
+    pub fn rows_of(&self, units: Range<usize>) -> &[usize] {
+        &self.members[self.bounds[units.start]..self.bounds[units.end]]
+    }
+
+    /// The units in runs of about 512 rows, which stay in cache.
+    pub fn batches(&self) -> impl Iterator<Item = Range<usize>> {
+        let (count, step) = (
+            self.count(),
+            (512 * self.count()).div_ceil(self.members.len()),
+        );
+        (0..count)
+            .step_by(step)
+            .map(move |first| first..count.min(first + step))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[usize]> {
+        (0..self.count()).map(|unit| self.rows(unit))
+    }
+
+    fn draw_one(&self, random: &mut Stream) -> usize {
+        // A fixed width keeps a seed's meaning on 32-bit systems.
+        random.random_range(0..self.count() as u64) as usize
+    }
+
+    /// Each row's count in `size` units drawn with replacement.
+    pub fn draw_pairs(&self, size: usize, random: &mut Stream) -> Vec<f64> {
+        let mut counts = vec![0.0; self.count()];
+        for _ in 0..size {
+            counts[self.draw_one(random)] += 1.0;
+        }
+        self.spread(&counts)
+    }
+
+    /// Each row's count, when a unit's is a standard exponential.
+    pub fn draw_exponential(&self, random: &mut Stream) -> Vec<f64> {
+        let multipliers: Vec<f64> = random.sample_iter(Exp1).take(self.count()).collect();
+        self.spread(&multipliers)
+    }
+
+    /// Each unit's value, given to its rows.
+    pub fn spread<T: Copy + Default>(&self, values: &[T]) -> Vec<T> {
+        let mut spread = vec![T::default(); self.total];
+        for (rows, &value) in self.iter().zip(values) {
+            rows.iter().for_each(|&row| spread[row] = value);
+        }
+        spread
+    }
+
+    /// Outcomes in which each unit has the residuals of a random donor. They are
+    /// read in a circle from a random row, so that units of any size can swap.
+    pub fn swap_residuals(
+        &self,
+        outcome: &[f64],
+        residuals: &[f64],
+        random: &mut Stream,
+    ) -> Vec<f64> {
+        let mut swapped = outcome.to_vec();
+        for unit in 0..self.count() {
+            let donor = self.rows(self.draw_one(random));
+            let first = random.random_range(0..donor.len() as u64) as usize;
+            for (&row, &source) in self.rows(unit).iter().zip(donor.iter().cycle().skip(first)) {
+                swapped[row] += residuals[source] - residuals[row];
+            }
+        }
+        swapped
+    }
+}
