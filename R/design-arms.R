@@ -6,8 +6,8 @@ most_numeric_arms <- 10
 # Returns `arms`, in the user's own coding with the reference first, and `arm`,
 # each patient's position in it.
 code_arms <- function(treatment, reference = NULL, weights = NULL) {
-  kinds <- c(is.numeric, is.logical, is.character, is.factor)
-  if (NCOL(treatment) != 1 || !any(vapply(kinds, \(is) is(treatment), NA))) {
+  coded <- is.numeric(treatment) || is_categorical(drop(treatment))
+  if (NCOL(treatment) != 1 || !coded) {
     abort(
       "`treatment` must be a numeric, logical, text or factor column, not ",
       describe_value(treatment), "."
@@ -16,7 +16,7 @@ code_arms <- function(treatment, reference = NULL, weights = NULL) {
   arms <- sorted_values(treatment)
   check_arms(arms)
   if (!is.null(reference)) {
-    first <- match(as.character(reference), as.character(arms))
+    first <- match_text(reference, arms)
     if (length(first) != 1 || is.na(first)) {
       abort(
         "`reference` must be one of the arms ", list_values(arms, "or"),
@@ -25,7 +25,11 @@ code_arms <- function(treatment, reference = NULL, weights = NULL) {
     }
     arms <- arms[c(first, seq_along(arms)[-first])]
   }
-  arm <- match(treatment, arms)
+  arm <- if (is.factor(treatment)) {
+    match(levels(treatment), arms)[treatment]
+  } else {
+    match(treatment, arms)
+  }
   if (!is.null(weights)) {
     empty <- tabulate(arm[weights > 0], length(arms)) == 0
     if (any(empty)) {
@@ -53,7 +57,8 @@ sorted_values <- function(treatment) {
     unique(treatment, nmax = 1000),
     error = function(error) unique(treatment)
   )
-  sort(if (is.character(values)) enc2utf8(values) else values, method = "radix")
+  keys <- if (is.character(values)) as_utf8(values) else values
+  values[order(keys, method = "radix")]
 }
 
 check_arms <- function(arms) {
@@ -72,8 +77,11 @@ check_arms <- function(arms) {
     )
   }
   # Numbers are compared as printed, which catches 0.3 beside 0.1 + 0.2.
-  labels <- iconv(enc2utf8(as.character(arms)), "UTF-8", "UTF-8", sub = "byte")
-  keys <- gsub("[[:space:]\u00a0]+", "", tolower(labels))
+  keys <- as.character(arms)
+  if (!is.numeric(arms)) {
+    keys <- iconv(as_utf8(keys), "UTF-8", "UTF-8", sub = "byte")
+    keys <- gsub("[[:space:]\u00a0]+", "", tolower(keys))
+  }
   if (anyNA(keys) || !all(nzchar(keys))) {
     abort("The treatment is blank for some patients. Set those values to NA.")
   }
@@ -88,10 +96,8 @@ check_arms <- function(arms) {
 
 # Positions among a fit's arms of the treatments in new data.
 match_arms <- function(treatment, arms) {
-  arm <- match(as.character(treatment), as.character(arms))
-  if (!is.factor(arms) && !is.character(arms) && !is.factor(treatment)) {
-    arm <- match(treatment, arms)
-  }
+  text <- is.factor(arms) || is.character(arms) || is.factor(treatment)
+  arm <- if (text) match_text(treatment, arms) else match(treatment, arms)
   unseen <- unique(treatment[is.na(arm) & !is.na(treatment)])
   if (length(unseen) > 0) {
     abort(
@@ -103,12 +109,12 @@ match_arms <- function(treatment, arms) {
 }
 
 arm_labels <- function(design) {
-  as.character(design$arms)
+  readable(as.character(design$arms))
 }
 
 # The arms as a sentence names them: "arm 1" where a bare 1 would confuse.
 arm_names <- function(design) {
-  coded <- !is.na(suppressWarnings(as.numeric(arm_labels(design)))) |
+  coded <- !is.na(suppressWarnings(as.numeric(as_utf8(design$arms)))) |
     is.logical(design$arms)
   paste0(if (all(coded)) "arm ", arm_labels(design))
 }

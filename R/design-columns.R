@@ -1,25 +1,4 @@
-# Columns as users bring them, made plain and checked.
-
-# A tibble or a data.table as a data frame of plain columns.
-plain_frame <- function(data) {
-  row_names <- .row_names_info(data, 0L)
-  data <- lapply(data, plain_column)
-  structure(data, class = "data.frame", row.names = row_names)
-}
-
-plain_column <- function(column) {
-  if (!is.object(column)) {
-    return(column)
-  }
-  if (inherits(column, "haven_labelled")) {
-    # SPSS marks some codes as missing, which only is.na() knows.
-    return(replace(as.vector(unclass(column)), is.na(column), NA))
-  }
-  if (inherits(column, "POSIXlt")) {
-    return(as.POSIXct(column))
-  }
-  if (inherits(column, "integer64")) as.double(column) else column
-}
+# Columns in their roles: outcome, weights, clusters and factors.
 
 take_rows <- function(column, rows) {
   if (length(dim(column)) == 2) column[rows, , drop = FALSE] else column[rows]
@@ -31,7 +10,7 @@ as_outcome <- function(values, name) {
     abort("The outcome `", name, "` must be a single column of numbers.")
   }
   if (is.character(values) || is.factor(values)) {
-    text <- unique(as.character(values[!is.na(values)]))
+    text <- readable(unique(as.character(values[!is.na(values)])))
     faulty <- text[is.na(suppressWarnings(as.numeric(text)))]
     abort(
       "The outcome `", name, "` is text or a factor, not numbers. ",
@@ -53,6 +32,7 @@ as_weights <- function(weights) {
   if (is.null(weights)) {
     return(NULL)
   }
+  weights <- plain_column(weights)
   if (!is.numeric(weights) && !is.logical(weights)) {
     abort("`weights` must be numbers, not ", describe_value(weights), ".")
   }
@@ -106,6 +86,9 @@ code_factor <- function(column, name) {
       "`", name, "` has ", big_number(nlevels(column)), " different values. ",
       "Leave it out if it is an identifier, or convert it if it holds numbers."
     )
+  }
+  if (!all(validEnc(levels(column)))) {
+    levels(column) <- readable(levels(column))
   }
   # One level has no contrasts. It gets a constant column, which is aliased.
   attr(column, "contrasts") <- if (nlevels(column) == 1) {

@@ -3,74 +3,50 @@
 # Evaluates the variables of `terms` on every row of `data`. Once a fit has
 # recorded `predvars`, they hold the bases of poly() and of splines fixed.
 evaluate_terms <- function(terms, data, rows = nrow(data)) {
-  names <- vapply(term_variables(terms), variable_name, "")
+  names <- variable_names(terms)
   variables <- attr(terms, "predvars") %||% attr(terms, "variables")
   columns <- explain_errors(
     eval(variables, data, environment(terms)),
     "The variables of a formula could not be evaluated in the data"
   )
   names(columns) <- names
-  for (name in names) {
-    column <- columns[[name]]
-    if (is.null(column) || !is.atomic(column) || is.complex(column)) {
-      abort(
-        "`", name, "` must be a column of numbers, text or a factor, not ",
-        "of type ", typeof(column), ". Is it missing from the data?"
-      )
-    }
-    check_length(column, name, rows %||% NROW(columns[[1]]))
-    columns[[name]] <- plain_column(column)
+  rows <- rows %||% NROW(columns[[1]])
+  for (index in which(!are_bare(columns) | lengths(columns) != rows)) {
+    columns[[index]] <- check_column(columns[[index]], names[index], rows)
   }
   columns
 }
 
-# `terms` with the `predvars` that its variables call for in `data`.
-learn_bases <- function(terms, data) {
-  variables <- attr(terms, "variables")
-  computed <- which(vapply(as.list(variables), is.call, logical(1)))
-  for (index in computed) {
-    variable <- freeze_summaries(variables[[index]], data, environment(terms))
-    evaluate <- function(data) {
-      suppressWarnings(eval(variable, data, environment(terms)))
-    }
-    # poly() refuses NA when it learns a basis, but not when it applies one.
-    value <- tryCatch(evaluate(data), error = function(error) {
-      used <- data[intersect(all.vars(variable), names(data))]
-      tryCatch(evaluate(stats::na.omit(used)), error = function(error) NULL)
-    })
-    variables[[index]] <- stats::makepredictcall(value, variable)
+# Which `columns` are mere numbers, as most are, and need no further look.
+are_bare <- function(columns) {
+  bare <- logical(length(columns))
+  for (j in seq_along(bare)) {
+    bare[j] <- is.null(attributes(columns[[j]])) && is.numeric(columns[[j]])
   }
-  attr(terms, "predvars") <- variables
-  terms
+  bare
 }
 
-# Replaces mean(age) and its like by their values, so that a term such as
-# I(age - mean(age)) means the same for a single new patient.
-freeze_summaries <- function(expr, data, env) {
-  summaries <- c("mean", "median", "sd", "mad", "min", "max", "quantile", "IQR")
-  if (!is.call(expr) || identical(expr[[1]], as.name("function"))) {
-    return(expr)
+check_column <- function(column, name, rows) {
+  if (is.null(column) || !is.atomic(column) || is.complex(column)) {
+    abort(
+      "`", name, "` must be a column of numbers, text or a factor, not ",
+      "of type ", typeof(column), ". Is it missing from the data?"
+    )
   }
-  if (sub("^.*::", "", deparse1(expr[[1]])) %in% summaries) {
-    return(tryCatch(eval(expr, data, env), error = function(error) expr))
-  }
-  calls <- which(vapply(as.list(expr), is.call, logical(1)))
-  for (index in calls[calls > 1]) {
-    expr[[index]] <- freeze_summaries(expr[[index]], data, env)
-  }
-  expr
+  check_length(column, name, rows)
+  if (is.character(column)) column <- drop(column)
+  if (is.null(attributes(column))) column else plain_column(column)
 }
 
-# The frame of the outcome, the covariates and the `extras`, after `subset` and
-# `na.action`. Its column "(row)" holds each row's position in the data.
+# The frame of the outcome, the covariates and the `extras`, after `subset`.
+# Its column "(row)" holds each row's position in the data.
 build_frame <- function(request, terms, extras) {
   data <- request$data
   check_unique_columns(data, c(all.vars(request$formula), names_in(terms)))
   columns <- evaluate_terms(outcome_terms(request$formula), data)
   rows <- NROW(columns[[1]])
   columns[[1]] <- as_outcome(columns[[1]], names(columns)[1])
-  for (part in terms) {
-    values <- evaluate_terms(part, data, rows)
+  for (values in over_terms(terms, evaluate_terms, data, rows)) {
     columns[names(values)] <- values
   }
   for (name in names(extras)) {
@@ -84,8 +60,17 @@ build_frame <- function(request, terms, extras) {
   if (!is.null(request$subset)) {
     frame <- frame[subset_rows(request$subset$value, frame), , drop = FALSE]
   }
-  frame <- drop_incomplete(frame, request$na.action)
-  for (name in names(frame)) {
+  frame
+}
+
+complete_frame <- function(frame, na.action) {
+  # One pass that allocates nothing clears the usual frame.
+  clean <- \(x) if (is.double(x)) is.finite(sum(unclass(x))) else !anyNA(x)
+  doubtful <- names(frame)[!vapply(unclass(frame), clean, NA)]
+  if (length(doubtful) > 0 || length(.subset2(frame, 1)) == 0) {
+    frame <- drop_incomplete(frame, na.action)
+  }
+  for (name in doubtful) {
     check_finite(.subset2(frame, name), sub("^\\((\\w+)\\)$", "\\1", name))
   }
   frame
@@ -104,7 +89,9 @@ names_in <- function(terms) {
 }
 
 check_unique_columns <- function(data, used) {
-  repeated <- intersect(names(data)[duplicated(names(data))], used)
+  repeated <- if (anyDuplicated(names(data))) {
+    intersect(names(data)[duplicated(names(data))], used)
+  }
   if (length(repeated) > 0) {
     abort(
       "The data have more than one column called ", list_names(repeated),
@@ -152,12 +139,12 @@ drop_incomplete <- function(frame, na.action) {
 
 # The model matrix of `terms`, from a list of coded columns.
 terms_matrix <- function(terms, columns, rows) {
-  columns <- .subset(columns, vapply(term_variables(terms), variable_name, ""))
-  plain <- function(column) is.numeric(column) && is.null(dim(column))
-  if (length(labels(terms)) == length(columns) &&
-    all(attr(terms, "order") == 1) && all(vapply(columns, plain, logical(1)))) {
+  columns <- .subset(columns, variable_names(terms))
+  labels <- attr(terms, "term.labels")
+  if (length(labels) == length(columns) && all(attr(terms, "order") == 1) &&
+    all(vapply(columns, \(x) is.numeric(x) && is.null(dim(x)), NA))) {
     # Numeric main effects are the usual case, and need no model.matrix().
-    names(columns) <- labels(terms)
+    names(columns) <- labels
     intercept <- list("(Intercept)" = rep(1, rows))[attr(terms, "intercept")]
     columns <- c(intercept, columns)
     x <- as.double(unlist(columns, use.names = FALSE))
@@ -178,6 +165,9 @@ terms_matrix <- function(terms, columns, rows) {
 }
 
 terms_offset <- function(terms, columns) {
+  if (is.null(attr(terms, "offset"))) {
+    return(NULL)
+  }
   offsets <- term_variables(terms)[attr(terms, "offset")]
   names <- vapply(offsets, variable_name, "")
   Reduce(`+`, Map(as_outcome, .subset(columns, names), names))

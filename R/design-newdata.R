@@ -7,27 +7,30 @@ design_for <- function(fit, newdata,
   parts <- check_choice(parts)
   data <- check_data(newdata, "newdata")
   old <- fit$design
+  if (is.null(old$workspace)) {
+    # The release that saved this fit did not look for copies of the treatment.
+    tryCatch(check_copies(old), rrITR_error = \(e) warn(conditionMessage(e)))
+  }
   design <- c(
     old[c("arms", "maximize", "terms", "templates")],
     list(row_names = attr(data, "row.names"))
   )
-  code <- function(part) new_columns(fit, old$terms[[part]], data)
-  matrix_of <- function(part, columns = code(part)) {
-    terms_matrix(old$terms[[part]], columns, nrow(data))
-  }
-  design$contrast <- matrix_of("contrast")
+  terms <- if (parts == "contrast") old$terms["contrast"] else old$terms
+  columns <- over_terms(terms, new_columns, fit, data)
+  columns <- do.call(c, unname(columns))
+  matrices <- over_terms(terms, terms_matrix, columns, nrow(data))
+  design$contrast <- matrices$contrast
   if (parts == "contrast") {
     return(design)
   }
 
-  baseline <- code("baseline")
-  design$baseline <- matrix_of("baseline", baseline)
-  design$offset <- terms_offset(old$terms$baseline, baseline)
+  design$baseline <- matrices$baseline
+  design$offset <- terms_offset(terms$baseline, columns)
   design$arm <- match_arms(variable_in(fit, "treatment", data), old$arms)
   design$propensity <- if (propensity_kind(old) == "model") {
-    list(covariates = matrix_of("propensity"))
+    list(covariates = matrices$propensity)
   } else if (NROW(old$propensity$known) > 1) {
-    list(known = new_propensity(variable_in(fit, "propensity", data), old$arms))
+    list(known = new_propensity(fit, data))
   } else {
     old$propensity
   }
@@ -36,9 +39,8 @@ design_for <- function(fit, newdata,
 
 add_observed <- function(design, fit, data) {
   formula <- fit$request$formula
-  check_present(all.vars(formula[[2]]), fit, data)
-  outcome <- evaluate_terms(outcome_terms(formula), data)
-  design$outcome <- as_outcome(outcome[[1]], names(outcome))
+  outcome <- new_values(fit, formula[[2]], data, environment(formula))
+  design$outcome <- as_outcome(plain_column(outcome), outcome_name(fit))
   for (name in c("weights", "cluster")) {
     if (can_find(fit, name, data)) {
       design[[name]] <- variable_in(fit, name, data)
@@ -59,32 +61,59 @@ complete_rows <- function(design) {
   which(do.call(stats::complete.cases, unname(Filter(length, parts))))
 }
 
-new_columns <- function(fit, terms, data) {
-  check_present(all.vars(terms), fit, data)
-  check_unique_columns(data, all.vars(terms))
-  used <- intersect(all.vars(terms), names(fit$request$data))
-  if (length(used) > 0 && !any(stats::complete.cases(data[used]))) {
-    # A spline cannot be evaluated at no point at all, so one is lent to it.
-    lent <- fit$request$data[fit$design$rows[1], used, drop = FALSE]
-    columns <- evaluate_terms(terms, rbind(lent, data[used]))
-    columns <- lapply(columns, take_rows, -1)
-  } else {
-    columns <- evaluate_terms(terms, data)
-  }
-  Map(code_like, columns, fit$design$templates[names(columns)], names(columns))
+new_columns <- function(terms, fit, data) {
+  check_present(intersect(all.vars(terms), names(fit$request$data)), data)
+  variables <- term_variables(terms)
+  names(variables) <- variable_names(terms)
+  Map(function(variable, fixed, name) {
+    values <- new_values(fit, variable, data, environment(terms), fixed)
+    values <- check_column(values, name, nrow(data))
+    code_like(values, fit$design$templates[[name]], name)
+  }, variables, as.list(attr(terms, "predvars"))[-1], names(variables))
 }
 
 # A column that the new data lack must not be picked up from the workspace.
-check_present <- function(variables, fit, data) {
-  absent <- setdiff(intersect(variables, names(fit$request$data)), names(data))
+check_present <- function(variables, data) {
+  absent <- setdiff(variables, names(data))
   if (length(absent) > 0) {
     abort("`newdata` lacks the column ", list_names(absent), ".")
   }
+  check_unique_columns(data, variables)
 }
+
+# A column of new data with the levels and units of the `old` one, so that
+# expressions such as as.numeric(stay) mean the same in both.
+conform <- function(column, old, name) {
+  if (is.logical(column) && all(is.na(column))) {
+    return(take_rows(old, rep(NA_integer_, NROW(column))))
+  }
+  if (is.factor(old)) {
+    text <- as.character(column)
+    unseen <- text[is.na(match_text(text, levels(old))) & !is.na(text)]
+    levels <- c(levels(old), unique(unseen))
+    codes <- match_text(text, levels)
+    return(structure(codes, levels = levels, class = class(old)))
+  }
+  if (is.character(old) && is.factor(column)) {
+    return(as.character(column))
+  }
+  if (inherits(old, measures) || inherits(column, measures)) {
+    check_like(column, old, name)
+    attr(column, "tzone") <- attr(old, "tzone")
+  }
+  if (inherits(old, c("difftime", "units"))) {
+    explain_errors(
+      units(column) <- units(old), "`", name, "` has other units in `newdata`"
+    )
+  }
+  column
+}
+
+measures <- c("Date", "POSIXct", "difftime", "units")
 
 code_like <- function(column, template, name) {
   if (is.factor(template)) {
-    codes <- match(as.character(column), levels(template))
+    codes <- match_text(column, levels(template))
     unseen <- unique(column[is.na(codes) & !is.na(column)])
     if (length(unseen) > 0) {
       abort(
@@ -96,29 +125,23 @@ code_like <- function(column, template, name) {
     attributes(codes) <- attributes(template)[c("levels", "class", "contrasts")]
     return(codes)
   }
-  if (is.logical(column) && all(is.na(column))) {
-    return(as.double(column))
-  }
+  column <- conform(column, template, name)
   check_like(column, template, name)
-  if (inherits(template, "difftime")) {
-    units(column) <- units(template)
-  }
+  check_finite(unclass(column)[!is.na(column)], name)
   column
 }
 
 check_like <- function(column, template, name) {
   kind <- function(x) {
-    times <- intersect(c("Date", "POSIXct", "difftime"), class(x))
-    c(times, if (is_categorical(x)) class(x), "numeric")[1]
+    c(intersect(measures, class(x)), if (is_categorical(x)) class(x), "numeric")
   }
-  if (kind(column) != kind(template) || NCOL(column) != NCOL(template)) {
+  if (kind(column)[1] != kind(template)[1] || NCOL(column) != NCOL(template)) {
     abort(
-      "`", name, "` was ", kind(template), " with ",
-      count_of(NCOL(template), "column"), " in the fit, but is ", kind(column),
-      " with ", NCOL(column), " in `newdata`. Convert it."
+      "`", name, "` was ", kind(template)[1], " with ",
+      count_of(NCOL(template), "column"), " in the fit, but is ",
+      kind(column)[1], " with ", NCOL(column), " in `newdata`. Convert it."
     )
   }
-  check_finite(column[!is.na(column)], name)
 }
 
 can_find <- function(fit, name, data) {
@@ -133,25 +156,34 @@ can_find <- function(fit, name, data) {
 # The values in new data of the fit's treatment, propensity, weights or cluster.
 variable_in <- function(fit, name, data) {
   variable <- fit$request[[name]]
-  if (is.null(variable$source)) {
+  source <- variable$source
+  if (is.null(source)) {
     abort(
       "The fit was given `", name, "` as values, so it cannot be found in ",
       "`newdata`. Make it a column of the data, and fit with its name."
     )
   }
   if (!can_find(fit, name, data)) {
-    abort(
-      "`newdata` lacks `", deparse1(variable$source), "`, the fit's ", name, "."
-    )
+    abort("`newdata` lacks `", deparse1(source), "`, the fit's ", name, ".")
   }
-  revisit_variable(variable, data, environment(fit$request$formula))$value
+  env <- environment(fit$request$formula)
+  # Clusters need only be told apart, so their labels may depend on the rows.
+  if (name == "cluster" &&
+    !uses_outside(source, names(data), env, fitted_count(fit))) {
+    return(revisit_variable(variable, data, env)$value)
+  }
+  plain_column(new_values(fit, source, data, env))
 }
 
-new_propensity <- function(propensity, arms) {
+new_propensity <- function(fit, data) {
+  propensity <- variable_in(fit, "propensity", data)
+  arms <- fit$design$arms
   given <- stats::complete.cases(propensity)
   known <- matrix(NA_real_, NROW(propensity), length(arms) - 1)
   if (any(given)) {
-    known[given, ] <- known_propensity(take_rows(propensity, given), arms, TRUE)
+    known[given, ] <- known_propensity(
+      take_rows(propensity, given), arms, TRUE, fit$request$propensity$arm
+    )
   }
   known
 }

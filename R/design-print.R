@@ -20,7 +20,14 @@ describe_design <- function(fit) {
       },
       if (!is.null(design$weights)) ", weighted",
       if (dropped > 0) {
-        paste0(" (", count_of(dropped, "row"), " dropped for missing values)")
+        # The workspace may have lost what the formulas take from it.
+        gaps <- attempt(describe_gaps(fit$request))
+        paste0(
+          "; ", count_of(dropped, "row"), " dropped for missing values",
+          if (is.character(gaps) && length(gaps) > 0) {
+            paste(" in", list_items(gaps, most = 20))
+          }
+        )
       }
     ),
     paste("Propensity:", describe_propensity(design))

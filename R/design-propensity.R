@@ -12,12 +12,14 @@ varies_by_row <- function(propensity, treatment) {
   if (is.null(propensity) || inherits(propensity, "formula")) {
     return(FALSE)
   }
-  by_arm <- !is.null(names(propensity)) && is.null(dim(propensity)) &&
+  by_arm <- !is.null(names(propensity)) && length(dim(propensity)) < 2 &&
     length(propensity) <= min(most_arms, length(treatment) - 1)
   NROW(propensity) > 1 && !by_arm
 }
 
-known_propensity <- function(propensity, arms, by_row) {
+# Probabilities that name no arm are those of `arm`, or else of the second.
+known_propensity <- function(propensity, arms, by_row, arm = NULL) {
+  propensity <- plain_column(propensity)
   if (is.data.frame(propensity)) {
     propensity <- as.matrix(propensity)
   }
@@ -31,12 +33,29 @@ known_propensity <- function(propensity, arms, by_row) {
     propensity <- if (by_row) matrix(propensity) else t(propensity)
   }
   check_probabilities(propensity)
-  labels <- as.character(arms)
-  unlabelled <- !any(colnames(propensity) %in% labels)
-  if (length(arms) == 2 && ncol(propensity) == 1 && unlabelled) {
-    return(unname(propensity))
+  if (length(arms) == 2 && !names_arms(propensity, arms)) {
+    return(unname(second_arm(propensity, arm, arms)))
   }
-  unname(propensity_by_arm(propensity, labels)[, -1, drop = FALSE])
+  if (!is.null(colnames(propensity))) {
+    colnames(propensity) <- as_utf8(colnames(propensity))
+  }
+  unname(propensity_by_arm(propensity, as_utf8(arms))[, -1, drop = FALSE])
+}
+
+second_arm <- function(propensity, arm, arms) {
+  position <- if (is.null(arm)) 2 else match_text(arm, arms)
+  if (is.na(position) && any(propensity != 0.5)) {
+    abort(
+      "`propensity` was given for the arm ", list_values(arm), ", which is no ",
+      "longer one of ", list_values(arms), ". Give it again."
+    )
+  }
+  if (position %in% 1) 1 - propensity else propensity
+}
+
+names_arms <- function(propensity, arms) {
+  name <- colnames(propensity)
+  ncol(propensity) > 1 || !is.null(name) && !anyNA(match_text(name, arms))
 }
 
 check_probabilities <- function(propensity) {

@@ -4,31 +4,60 @@
 # Reads the data arguments of the estimator whose frame is `frame`, and which
 # was called from `caller`.
 capture_request <- function(frame, caller) {
+  holders <- argument_holders(frame)
   argument <- function(name) {
-    if (!eval(call("missing", as.name(name)), frame)) get(name, frame)
+    if (is_given(holders[[name]], frame)) get(holders[[name]], frame)
   }
-  formula <- argument("formula")
-  data <- argument("data")
-  if (is.list(formula) && !is.list(data)) {
-    data <- formula
-    formula <- argument("data")
-  }
-  request <- list(
-    formula = check_formula(formula, "formula", sides = 2, caller),
-    data = check_data(data, "data"),
-    contrast = check_formula(argument("contrast"), "contrast", 1, caller),
-    na.action = argument("na.action"),
-    reference = argument("reference"),
-    maximize = check_flag(frame$maximize, "maximize")
-  )
-  for (name in c("treatment", "propensity", "weights", "cluster", "subset")) {
-    written <- call("substitute", as.name(name))
-    request[[name]] <- resolve_variable(
-      eval(written, frame), get(name, frame), name, request$data,
-      scope_of(eval(written, frame), request, caller)
+  staged <- "stages" %in% names(holders)
+  request <- if (staged) {
+    if (!all(vapply(c("outcome", "stages", "data"), is_given, NA, frame))) {
+      abort("rrITR_stages() needs an `outcome`, its `stages` and the `data`.")
+    }
+    list(stages = check_stages(argument("stages")))
+  } else {
+    list(
+      formula = check_formula(argument("formula"), "formula", 2, caller),
+      contrast = check_formula(argument("contrast"), "contrast", 1, caller),
+      reference = argument("reference")
     )
   }
-  request
+  request <- c(request, list(
+    data = check_data(argument("data") %||% if (staged) NA, "data"),
+    na.action = argument("na.action"),
+    maximize = check_flag(frame$maximize, "maximize")
+  ))
+  own <- if (staged) "outcome" else c("treatment", "propensity")
+  for (name in c(own, "weights", "cluster", "subset")) {
+    written <- call("substitute", as.name(holders[[name]]))
+    # An outcome was tried as a data frame, and R warns when it is tried again.
+    force_it <- if (name == "outcome") suppressWarnings else identity
+    request[[name]] <- resolve_variable(
+      eval(written, frame), force_it(get(holders[[name]], frame)), name,
+      request$data, scope_of(eval(written, frame), request, caller)
+    )
+  }
+  if (staged) place_outcome(request) else request
+}
+
+is_given <- function(name, frame) {
+  !eval(call("missing", as.name(name)), frame)
+}
+
+# Which argument holds what: a piped data frame shifts the unnamed ones along.
+argument_holders <- function(frame) {
+  holders <- stats::setNames(nm = names(frame))
+  peek <- function(name) if (is_given(name, frame)) attempt(get(name, frame))
+  is_data <- function(name) is_given(name, frame) && is.list(get(name, frame))
+  if (!"stages" %in% holders) {
+    if (is_data("formula") && !is_data("data")) {
+      holders[c("formula", "data")] <- c("data", "formula")
+    }
+  } else if (is.data.frame(peek("outcome")) && !is.data.frame(peek("data"))) {
+    first <- c("outcome", "stages", "data")
+    shift <- if (is_stage_list(peek("stages"))) 3:1 else c(2, 3, 1)
+    holders[first] <- first[shift]
+  }
+  holders
 }
 
 # Where the variables of `expr` live. A call that was passed on through `...`
@@ -36,14 +65,15 @@ capture_request <- function(frame, caller) {
 scope_of <- function(expr, request, caller) {
   others <- setdiff(free_names(expr), c(names(request$data), ""))
   visible <- all(vapply(others, exists, logical(1), caller))
-  if (visible) caller else environment(request$formula)
+  formula <- request$formula %||% request$stages[[1]]$baseline
+  if (visible) caller else environment(formula)
 }
 
-# The call, with the formula and the data under their own names.
+# The call, with each argument under its own name.
 tidy_call <- function(call, frame) {
-  if (is.list(frame$formula)) {
-    call[c("formula", "data")] <- call[c("data", "formula")]
-  }
+  holders <- argument_holders(frame)
+  moved <- holders[holders != names(holders)]
+  call[names(moved)] <- call[moved]
   call
 }
 
@@ -81,97 +111,6 @@ check_data <- function(data, name) {
 
 protect_matrix <- function(column) {
   if (is.matrix(column)) I(column) else column
-}
-
-# An argument that may be a column, an expression in columns, or a value.
-#
-# The result has its `value`, and a `source` in terms of columns if it has one,
-# by which it is found again in new data. `value` is the unevaluated argument:
-# forcing it finds variables wherever the call was first written.
-resolve_variable <- function(expr, value, name, data, caller) {
-  if (identical(expr, alist(absent = )$absent) || is.null(expr)) { # nolint
-    return(NULL)
-  }
-  context <- paste0("`", name, "` is neither a column of `data` nor a value")
-  if (any(free_names(expr) %in% names(data))) {
-    value <- explain_errors(eval(expr, data, caller), context)
-    return(new_variable(value, expr))
-  }
-  value <- explain_errors(value, context)
-  if (inherits(value, "rrITR_variable")) {
-    return(revisit_variable(value, data, caller))
-  }
-  if (!is.null(value)) {
-    value_variable(expr, value, name, data, caller)
-  }
-}
-
-# A value may itself name a column, as "site" and ~site do.
-value_variable <- function(expr, value, name, data, caller) {
-  one_sided <- inherits(value, "formula") && length(value) == 2
-  if (one_sided && name != "propensity") {
-    source <- value[[2]]
-    if (name == "cluster" && "+" %in% all.names(source)) {
-      abort("`cluster` must be one column. Combine two with interaction().")
-    }
-    scope <- environment(value)
-    return(resolve_variable(source, eval(source, scope), name, data, scope))
-  }
-  if (is.character(value) && length(value) == 1) {
-    return(named_variable(value, name, data, caller))
-  }
-  new_variable(value, extracted_column(expr, value, data))
-}
-
-new_variable <- function(value, source = NULL) {
-  structure(
-    list(value = plain_column(value), source = source),
-    class = "rrITR_variable"
-  )
-}
-
-named_variable <- function(column, name, data, caller) {
-  value <- if (is.null(data)) get0(column, caller) else data[[column]]
-  if (is.null(value)) {
-    abort(
-      "`", name, "` names the column `", column, "`, which `data` lacks.",
-      if (length(data) > 0) paste0(" It has ", list_names(names(data)), ".")
-    )
-  }
-  new_variable(value, as.name(column))
-}
-
-# A variable of an earlier request, looked up again unless it is `settled`.
-revisit_variable <- function(variable, data, caller) {
-  if (is.null(variable$source) || isTRUE(variable$settled)) {
-    return(new_variable(variable$value, variable$source))
-  }
-  value <- explain_errors(
-    eval(variable$source, data, caller),
-    "`", deparse1(variable$source), "` cannot be found in the data"
-  )
-  new_variable(value, variable$source)
-}
-
-# The variables that `expr` looks up, which the `b` of `a$b` is not.
-free_names <- function(expr) {
-  if (!is.call(expr)) {
-    return(if (is.name(expr)) as.character(expr))
-  }
-  operator <- deparse1(expr[[1]])
-  if (operator %in% c("~", "function")) {
-    return(NULL)
-  }
-  operands <- if (operator %in% c("$", "@")) expr[2] else expr[-1]
-  unlist(lapply(as.list(operands), free_names))
-}
-
-# Recognises `trial$arm` and `trial[["arm"]]` as the column itself.
-extracted_column <- function(expr, value, data) {
-  if (is.call(expr) && deparse1(expr[[1]]) %in% c("$", "[[")) {
-    column <- as.character(expr[[3]])[1]
-    if (identical(data[[column]], plain_column(value))) as.name(column)
-  }
 }
 
 # The columns that `.` leaves out.

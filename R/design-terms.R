@@ -1,7 +1,10 @@
 # The terms of a request's formulas: baseline, contrast and propensity model.
 
 request_terms <- function(request) {
-  others <- setdiff(names(request$data), c(reserved_columns(request), "", NA))
+  # Few formulas have a `.`, so its columns are found only if they are used.
+  delayedAssign(
+    "others", setdiff(names(request$data), c(reserved_columns(request), "", NA))
+  )
   baseline <- expand_terms(request$formula[-2], others, "formula")
   terms <- list(
     baseline = baseline,
@@ -21,6 +24,20 @@ request_terms <- function(request) {
   terms
 }
 
+# Like lapply(), but a contrast with the baseline's terms shares its result.
+over_terms <- function(terms, method, ...) {
+  results <- list()
+  for (part in names(terms)) {
+    shared <- part == "contrast" && identical(terms$baseline, terms$contrast)
+    results[[part]] <- if (shared) {
+      results$baseline
+    } else {
+      method(terms[[part]], ...)
+    }
+  }
+  results
+}
+
 # The terms of a one-sided formula in which `.` stands for `columns`.
 expand_terms <- function(formula, columns, name) {
   if ("." %in% all.vars(formula)) {
@@ -34,14 +51,47 @@ expand_terms <- function(formula, columns, name) {
     formula[[2]] <- do.call(substitute, list(formula[[2]], list(. = dot)))
   }
   terms <- explain_errors(
-    stats::terms(stats::formula(formula)), "`", name, "` is not a valid formula"
+    stats::terms.formula(stats::formula(formula)),
+    "`", name, "` is not a valid formula"
   )
+  for (variable in term_variables(terms)) {
+    if (is.call(variable)) check_syntax(variable, name, environment(terms))
+  }
   # A variable removed by `- x` should neither lose rows nor be needed later.
-  used <- sum(rowSums(as.matrix(attr(terms, "factors"))) > 0)
+  factors <- attr(terms, "factors")
+  used <- sum(.rowSums(factors, NROW(factors), NCOL(factors)) > 0)
   if (used + length(attr(terms, "offset")) < length(term_variables(terms))) {
     terms <- rebuild_terms(terms, offsets = TRUE)
   }
   terms
+}
+
+# Other packages give these a meaning. Here they would be mere covariates.
+check_syntax <- function(term, name, env) {
+  groups <- paste(
+    "For patients in groups, give `cluster = site`; for an effect of each",
+    "group, add factor(site) to the formula."
+  )
+  advice <- switch(called(term),
+    "|" = ,
+    "||" = paste(groups, "For a logical \"or\", write I(a | b)."),
+    cluster = ,
+    strata = ,
+    frailty = ,
+    Error = groups
+  )
+  if (called(term) %in% c("s", "te", "ti", "t2", "lo")) {
+    own <- get0(deparse1(term[[1]]), env, "function")
+    if (is.null(own) || isNamespace(environment(own))) {
+      advice <- "For a curve, write splines::ns(x, 3) or poly(x, 2)."
+    }
+  }
+  if (!is.null(advice)) {
+    abort(
+      "`", deparse1(term), "` in `", name, "` is another package's syntax. ",
+      advice
+    )
+  }
 }
 
 rebuild_terms <- function(terms, offsets) {
@@ -60,7 +110,9 @@ sum_of <- function(expressions) {
   if (length(expressions) == 0) {
     return(1)
   }
-  Reduce(function(sum, term) call("+", sum, term), expressions)
+  sum <- expressions[[1]]
+  for (term in expressions[-1]) sum <- call("+", sum, term)
+  sum
 }
 
 formula_of <- function(right, env) {
@@ -76,9 +128,19 @@ variable_name <- function(variable) {
   if (is.name(variable)) as.character(variable) else deparse1(variable)
 }
 
+variable_names <- function(terms) {
+  variables <- attr(terms, "variables")
+  names <- all.names(variables)[-1]
+  if (identical(names, all.vars(variables)) &&
+    length(names) == length(variables) - 1) {
+    return(names)
+  }
+  vapply(term_variables(terms), variable_name, "")
+}
+
 check_terms <- function(terms, part, request) {
   variables <- all.vars(terms)
-  treatment <- intersect(variables, free_names(request$treatment$source))
+  treatment <- variables[variables %in% free_names(request$treatment$source)]
   if (length(treatment) > 0) {
     abort(
       "The treatment ", list_names(treatment), " appears in the ", part,
@@ -97,7 +159,7 @@ check_terms <- function(terms, part, request) {
     if (!is.null(attr(terms, "offset"))) {
       abort("The ", part, " formula cannot have an offset.")
     }
-    if (length(labels(terms)) + attr(terms, "intercept") == 0) {
+    if (length(attr(terms, "order")) + attr(terms, "intercept") == 0) {
       abort("The ", part, " formula has no terms. For a constant, use ~ 1.")
     }
   }

@@ -3,6 +3,10 @@
 #' Repeats a fit with some arguments changed. The others keep the values that
 #' they had, so the original data frame and variables need not still exist.
 #'
+#' A supplied `propensity` stays that of the same arm, whatever the new
+#' `reference`. New `data` in another order are refused if the fit was given
+#' values by row that are not columns, unless those are given again.
+#'
 #' @param object A fit from [rrITR()] or one of its relatives.
 #' @param formula. A change to the formula, as in [update.formula()].
 #' @param ... Arguments to change, by name. `NULL` restores a default. In a new
@@ -32,11 +36,18 @@ update.rrITR <- function(object, formula., ..., evaluate = TRUE) {
     changes <- drop_parameters(changes, object$call, value_of("loss"))
   }
   shown <- change_call(object$call, changes)
+  kept <- name_propensities(kept_arguments(object, changes), object)
   if (!evaluate) {
+    if ("reference" %in% names(changes) && !is.null(kept$propensity$arm)) {
+      abort("A call with another `reference` needs its `propensity` anew.")
+    }
     return(shown)
   }
 
-  kept <- kept_arguments(object, changes)
+  if (!is.null(changes[["data"]])) {
+    kept["data"] <- list(check_data(value_of("data"), "data"))
+    check_row_order(object, kept, changes)
+  }
   call <- change_call(shown, kept[intersect(names(kept), names(shown))])
   call[[1]] <- estimator_of(object)
   fit <- eval(call, caller)

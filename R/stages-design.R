@@ -11,24 +11,27 @@ prepare_stages <- function(request, requests) {
   eligible <- Map(function(stage, name) {
     in_stage(name, as_eligible(stage$eligible$value, nrow(request$data)))
   }, requests, names)
-  prepare <- function(name) {
-    in_stage(name, prepare_stage(requests[[name]], eligible[[name]], frame))
-  }
 
-  # Each stage finds its own complete rows. A patient must be in all of them.
-  stages <- sapply(names, prepare, simplify = FALSE)
+  # A patient must be complete in every stage that they face.
   rows <- frame[["(row)"]]
   for (name in names) {
-    usable <- !eligible[[name]][rows] | rows %in% stages[[name]]$design$rows
-    frame[[paste("the variables of", name)]] <- ifelse(usable, TRUE, NA)
+    gaps <- in_stage(name, stage_gaps(requests[[name]], rows))
+    for (column in names(gaps)) {
+      present <- ifelse(rows %in% gaps[[column]], NA, TRUE)
+      frame[[paste(column, "at", name)]] <- present
+    }
+    if (name != names[1] && length(gaps) > 0) {
+      arms <- requests[[1]]$treatment$value
+      in_stage(name, warn_ineligible(requests[[name]], gaps, rows, arms))
+    }
   }
   frame <- drop_incomplete(frame, request$na.action)
   if (anyNA(frame)) {
     abort("Some rows have missing values. Remove them, or use na.omit.")
   }
-  if (nrow(frame) < length(rows)) {
-    stages <- sapply(names, prepare, simplify = FALSE)
-  }
+  stages <- sapply(names, simplify = FALSE, function(name) {
+    in_stage(name, prepare_stage(requests[[name]], eligible[[name]], frame))
+  })
   design <- patient_design(frame[[1]], frame[["weights"]], frame[["cluster"]])
   design$arm[stages[[1]]$members] <- stages[[1]]$design$arm
   design <- c(design, list(
@@ -87,7 +90,7 @@ prepare_stage <- function(request, eligible, frame) {
     abort("No patient is `eligible`, or there are no rows to fit.")
   }
   request$subset <- new_variable(rows[members])
-  list(design = prepare_design(request), members = members)
+  list(design = prepare_design(request, request$wide), members = members)
 }
 
 # The same sample on some of its patients.

@@ -3,24 +3,11 @@
 
 unnamed_outcome <- "(outcome)"
 
-# Which argument holds what: a piped data frame shifts the unnamed ones along.
 regime_roles <- function(frame) {
-  roles <- c(outcome = "outcome", stages = "stages", data = "data")
-  for (name in roles) {
-    if (eval(call("missing", as.name(name)), frame)) {
-      abort("rrITR_stages() needs an `outcome`, its `stages` and the `data`.")
-    }
-  }
-  peek <- function(name) attempt(get(name, frame))
-  if (is.data.frame(peek("outcome")) && !is.data.frame(peek("data"))) {
-    roles[] <- if (is_stage_list(peek("stages"))) {
-      c("data", "stages", "outcome")
-    } else {
-      c("stages", "data", "outcome")
-    }
-  }
-  roles
+  argument_holders(frame)[c("outcome", "stages", "data")]
 }
+
+capture_regime <- function(frame, caller, roles) capture_request(frame, caller)
 
 is_stage_list <- function(stages) {
   is_stage <- function(x) inherits(x, "rrITR_decision")
@@ -28,31 +15,10 @@ is_stage_list <- function(stages) {
     is.list(stages) && length(stages) > 0 && all(vapply(stages, is_stage, NA))
 }
 
-capture_regime <- function(frame, caller, roles) {
-  data <- check_data(get(roles[["data"]], frame) %||% NA, "data")
-  request <- list(
-    stages = check_stages(get(roles[["stages"]], frame)),
-    data = data,
-    na.action = if (!eval(quote(missing(na.action)), frame)) frame$na.action,
-    maximize = check_flag(frame$maximize, "maximize")
-  )
-  arguments <- c(roles["outcome"], "weights", "cluster", "subset")
-  names(arguments)[-1] <- arguments[-1]
-  for (name in names(arguments)) {
-    argument <- arguments[[name]]
-    request[[name]] <- resolve_variable(
-      eval(call("substitute", as.name(argument)), frame),
-      attempted(attempt(get(argument, frame))), name, data, caller
-    )
-  }
-  request$outcome <- unwrap_outcome(request$outcome, data)
-  place_outcome(request)
-}
-
 # The stages' formulas compute the outcome from columns. Where they cannot, its
 # values become a column.
 place_outcome <- function(request) {
-  outcome <- request$outcome
+  outcome <- request$outcome <- unwrap_outcome(request$outcome, request$data)
   computable <- function(stage) {
     env <- environment(stage$baseline)
     identical(attempt(eval(outcome$source, request$data, env)), outcome$value)
@@ -108,10 +74,12 @@ attempted <- function(value) {
 
 resolve_deferred <- function(stage, name, data) {
   formula <- stage[[name]]$formula
-  resolve_variable(
+  variable <- resolve_variable(
     formula[[2]], attempted(stage[[name]]$value), name, data,
     environment(formula)
   )
+  variable$arm <- stage[[name]]$arm
+  variable
 }
 
 # Reads the outcome `y ~ 1` as `y`.
@@ -174,6 +142,7 @@ stage_request <- function(stage, request) {
     reference = stage$reference,
     maximize = request$maximize,
     na.action = "na.omit",
+    wide = isTRUE(stage$learner$wide),
     treatment = resolve_deferred(stage, "treatment", data),
     propensity = resolve_deferred(stage, "propensity", data),
     eligible = resolve_deferred(stage, "eligible", data)

@@ -1,0 +1,48 @@
+# The size of a model, which is checked before its memory is spent.
+
+most_coefficients <- 5000
+
+terms_width <- function(terms, columns) {
+  columns <- columns[variable_names(terms)]
+  if (all(are_bare(columns)) || length(attr(terms, "order")) == 0) {
+    return(attr(terms, "intercept") + length(attr(terms, "order")))
+  }
+  sizes <- vapply(columns, function(x) max(NCOL(x), nlevels(x)), numeric(1))
+  wide <- sizes > 1
+  factors <- attr(terms, "factors")[wide, , drop = FALSE]
+  coded <- vapply(columns[wide], is.factor, logical(1))
+  # A 1 in `factors` marks a factor coded by contrasts, a 2 one coded in full.
+  counts <- pmax((sizes[wide] - (coded & factors == 1)) * (factors > 0), 1)
+  attr(terms, "intercept") + sum(round(exp(colSums(log(counts)))))
+}
+
+check_size <- function(rows, coefficients, wide = FALSE) {
+  if (coefficients > rows && !wide) {
+    abort(
+      "The model has more coefficients (", big_number(coefficients), ") than ",
+      "rows (", big_number(rows), "). Use fewer terms, look for a text column ",
+      "with many values, or select terms with rrITR_lasso()."
+    )
+  }
+  most <- most_coefficients * if (wide) 4 else 1
+  if (coefficients > most) {
+    abort(
+      "The model has ", big_number(coefficients), " coefficients, and the ",
+      "limit is ", big_number(most), ". Use fewer terms."
+    )
+  }
+  most <- most_cells()
+  cells <- as.double(rows) * coefficients
+  if (cells > most) {
+    abort(
+      big_number(rows), " rows by ", big_number(coefficients), " coefficients ",
+      "exceed the limit of ", big_number(most), " cells, and would take about ",
+      signif(cells * 24 / 1e9, 2), " GB. If the machine has that memory, ",
+      "raise options(rrITR.max_cells)."
+    )
+  }
+}
+
+most_cells <- function() {
+  check_positive(getOption("rrITR.max_cells", 5e8), "options(rrITR.max_cells)")
+}
