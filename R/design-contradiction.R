@@ -20,18 +20,22 @@ warn_contradicted <- function(design) {
   for (arm in arms) {
     chance <- rep_len(known[, arm], length(rows))
     given <- design$arm[rows] == arm
-    exceeds <- function(direction) {
-      surprise(given, chance, direction, design$cluster[rows]) > limit
-    }
-    # Weights may restore the shares or upset them, so both counts must agree.
     doubted <- function(direction) {
-      exceeds(direction) && exceeds(direction * (design$weights[rows] %||% 1))
+      exceeds(limit, given, chance, direction, design, rows)
     }
     share <- doubted(1)
     if (share || varies && doubted(chance - mean(chance))) {
       return(warn_arm(arm_names(design)[arm], share, given, chance))
     }
   }
+}
+
+# Weights may restore the shares or upset them, so both counts must agree.
+exceeds <- function(limit, given, chance, direction, design, rows) {
+  cluster <- design$cluster[rows]
+  weighted <- direction * (design$weights[rows] %||% 1)
+  surprise(given, chance, direction, cluster) > limit &&
+    surprise(given, chance, weighted, cluster) > limit
 }
 
 # A row for each draw of an arm. More than 10,000 would find fault with 0.33 for
