@@ -14,7 +14,6 @@ kci_calibrated <- function(design, covariates, seed, ..., R = 999,
   check_calibrated_dots(...)
   rows <- nrow(covariates)
   form <- kci_form(form, rank, rows, factors = 2)
-  check_refittable(design)
   # On ranks, one outlying covariate cannot squash the distances of the rest.
   for (index in seq_len(ncol(covariates))) {
     covariates[, index] <- standardise(mid_ranks(covariates[, index]))

@@ -17,7 +17,7 @@ kci_classical <- function(variables, null, width, ridge, draws, seed, form,
     function(watch) .Call(wrap__kci_classical, request, watch)
   )
   title <- if (conditional) "KCI test" else "kernel test of independence"
-  new_kci(
+  test <- new_kci(
     result, paste0("Classical ", title, ", ", null, " null"),
     if (conditional) c(widths, ridge = request$ridge) else widths[1:2],
     rows, form,
@@ -25,6 +25,8 @@ kci_classical <- function(variables, null, width, ridge, draws, seed, form,
       paste0("Left out: ", count_of(variables$dropped, "incomplete row"), ".")
     }
   )
+  test$doubts <- regression_doubts(result, rows, form)
+  test
 }
 
 # The default widths are causal-learn's, and `given` replaces some or all.
@@ -67,15 +69,15 @@ kci_residuals <- function(residuals, design, covariates, seed, ...) {
       "The model fits every outcome exactly, so there are no errors to test."
     )
   }
-  test <- kci_test.default(
+  # Its doubts are raised again below, with the remedy for a fit.
+  test <- suppressWarnings(classes = "rrITR_warning", kci_test.default(
     x = residuals, y = factor(design$arm), z = covariates, seed = seed, ...
-  )
-  test$notes <- paste0(
-    "The classical test rejects too often when there are many covariates",
-    if (!is.null(design$weights)) ", and it ignores the weights",
-    ". The calibrated test holds its level."
-  )
-  test
+  ))
+  test$doubts <- c(test$doubts, cluster_doubt(design))
+  test$notes <- if (!is.null(design$weights)) {
+    "The classical test ignores the weights."
+  }
+  raise_doubts(test, "Use method = \"calibrated\", which holds its level.")
 }
 
 assigned_by_cluster <- function(design) {

@@ -97,8 +97,27 @@ kci_covariates <- function(fit, rows) {
   columns <- lapply(split_columns(variables, "data"), `[`, rows)
   columns <- do.call(c, lapply(columns, fill_gaps))
   covariates <- standard_matrix(columns, "data", length(rows))
-  repeats <- abs(crossprod(covariates)) > (length(rows) - 1) * (1 - 1e-12)
-  covariates[, colSums(repeats & upper.tri(repeats)) == 0, drop = FALSE]
+  covariates[, !repeated_columns(covariates), drop = FALSE]
+}
+
+# Which standardised columns are an earlier one, or its negative. Those have the
+# same length along any direction, so only neighbours in that length are
+# compared, and no matrix of columns by columns is needed.
+repeated_columns <- function(columns) {
+  rows <- nrow(columns)
+  along <- abs(drop(crossprod(columns, sin(seq_len(rows)^2)))) / rows
+  order <- order(along)
+  runs <- split(order, cumsum(diff(c(-Inf, along[order])) > 2e-6))
+  repeated <- logical(ncol(columns))
+  for (run in lapply(runs[lengths(runs) > 1], sort)) {
+    while (length(run) > 1) {
+      products <- crossprod(columns[, run[-1], drop = FALSE], columns[, run[1]])
+      same <- abs(products) > (rows - 1) * (1 - 1e-12)
+      repeated[run[-1][same]] <- TRUE
+      run <- run[-1][!same]
+    }
+  }
+  repeated
 }
 
 # A variable can be missing in a fitted row, as under `is.na(age)`. That it is

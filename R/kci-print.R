@@ -1,17 +1,33 @@
 # What a KCI test's result means, in words.
 
-kci_meaning <- function(p_value, loss) {
-  rejected <- p_value <= 0.05
-  c(
-    paste(
-      "At the 5% level there is", if (rejected) "evidence" else "no evidence",
-      "that the errors depend on treatment, given the covariates."
-    ),
+kci_finding <- function(test, claim) {
+  if (test$p.value > 0.05) {
+    paste0("At the 5% level there is no evidence that ", claim, ".")
+  } else if (length(test$doubts) > 0) {
     paste0(
-      "A rejection means that treatment changes the spread or shape of the ",
-      "outcome, or that the contrast or the propensity is misspecified. ",
-      "Different losses then aim at different rules", loss_target(loss), "."
+      "The p-value is below 5%, but for the reason below it does not show ",
+      "that ", claim, "."
     )
+  } else {
+    paste0("At the 5% level there is evidence that ", claim, ".")
+  }
+}
+
+kci_meaning <- function(test, loss) {
+  c(
+    kci_finding(test, "the errors depend on treatment, given the covariates"),
+    if (test$p.value > 0.05) {
+      paste(
+        "The data are consistent with every loss aiming at the same rule. That",
+        "is no proof: a slight dependence takes many patients to show."
+      )
+    } else if (length(test$doubts) == 0) {
+      paste0(
+        "So treatment changes the spread or shape of the outcome, or else the ",
+        "contrast or the propensity is misspecified. Different losses then ",
+        "aim at different rules", loss_target(loss), "."
+      )
+    }
   )
 }
 

@@ -45,11 +45,18 @@
 #' # The classical test
 #'
 #' This is the test of Zhang et al. (2011), with the defaults of the Python
-#' package causal-learn. **It rejects too often when there are many
-#' covariates:** at a nominal 5%, about 11% of true null hypotheses on ACTG 175,
-#' and over 20% with 12 normal covariates. Use it to compare with published
-#' analyses. It counts each row once, whatever its weight, and refuses
-#' treatment that was assigned by cluster.
+#' package causal-learn. Use it to compare with published analyses. It counts
+#' each row once, whatever its weight, and refuses treatment that was assigned
+#' by cluster. **It often rejects too readily,** and warns where that is so:
+#'
+#' * The regression on `z` uses over a sixth of the degrees of freedom, as it
+#'   usually does with three or more continuous covariates.
+#' * The p-value is at most 0.1, and `rank` is too low or `ridge` too high for
+#'   that regression to remove every smooth effect of `z`.
+#' * Patients of one cluster tend to share an arm.
+#'
+#' For a fit, use the calibrated test then. For other data, replace `z` with one
+#' or two scores that carry its effects, such as predictions of `x` and `y`.
 #'
 #' Columns are standardised. A factor becomes one indicator for each level, or a
 #' single one if it has two. Incomplete rows and constant columns are dropped;
@@ -88,7 +95,8 @@
 #'   and `rank`.
 #' @return An `htest`. Its `parameter` holds the redraws used, or the widths and
 #'   the ridge; `n` counts the rows, `form` names the form used, and `notes` are
-#'   the paragraphs printed below the p-value.
+#'   the paragraphs printed below the p-value. Where the classical test warns,
+#'   `doubts` holds its reasons.
 #' @references
 #' Zhang K, Peters J, Janzing D, Schoelkopf B (2011). Kernel-based conditional
 #' independence test and application in causal discovery. *Proceedings of the
@@ -117,6 +125,7 @@ kci_test.rrITR <- function(fit, method = c("calibrated", "classical"), seed = 1,
   method <- check_choice(method)
   rows <- which(case_weights(fit$design) > 0)
   design <- design_rows(fit$design, rows)
+  if (method == "calibrated") check_refittable(design)
   covariates <- kci_covariates(fit, rows)
   test <- if (method == "calibrated") {
     kci_calibrated(design, covariates, seed, ...)
@@ -126,7 +135,7 @@ kci_test.rrITR <- function(fit, method = c("calibrated", "classical"), seed = 1,
   test$data.name <- paste(
     "residuals and treatment, given", count_of(ncol(covariates), "covariate")
   )
-  test$notes <- c(kci_meaning(test$p.value, fit$loss), test$notes)
+  test$notes <- c(kci_meaning(test, fit$loss), test$notes)
   test
 }
 
@@ -164,7 +173,14 @@ kci_test.default <- function(x, y, z = NULL, null = c("gamma", "spectral"),
     labels[1], " and ", labels[2],
     if (ncol(variables$z) > 0) paste(", given", labels[3])
   )
-  test
+  test$notes <- c(kci_finding(test, paste0(
+    labels[1], " depends on ", labels[2],
+    if (ncol(variables$z) > 0) paste(", given", labels[3])
+  )), test$notes)
+  raise_doubts(test, paste(
+    "Give `z` fewer columns, such as one score that predicts `x` and one that",
+    "predicts `y`."
+  ))
 }
 
 # `result` is Rust's, and `form` is from kci_form().

@@ -1,8 +1,9 @@
-# The level and power of kci_test(), as the Markdown table in docs/kci.md.
+# The level and power of kci_test(), as the Markdown tables in docs/kci.md.
 #
 #   Rscript bench/kci-study.R [replications] [pattern of the rows to run]
 #
-# It fails if a row of the calibrated test misses its target.
+# It fails if a row misses its target by more than chance allows. The limits are
+# set so that right tests pass all rows together in 99 runs of 100.
 
 library(rrITR)
 source("tests/testthat/helper-kci.R")
@@ -12,11 +13,25 @@ arguments <- commandArgs(trailingOnly = TRUE)
 replications <- as.integer(c(arguments, 1000)[1])
 pattern <- c(arguments[-1], "")[1]
 
+# `run(seed)` tests one simulated data set. The share that it rejects without a
+# warning should lie in `target`. A slow row takes a `share` of the replications.
+row <- function(label, run, target, share = 1) {
+  list(mget(c("label", "run", "target", "share")))
+}
+
 # `fit()` simulates a trial and fits it. With 5% of `redraws + 1` a whole
 # number, few redraws cost power but leave the level as it is.
-cell <- function(label, fit, target = c(0.025, 0.065), redraws = 19,
-                 classical = FALSE) {
-  list(mget(c("label", "fit", "target", "redraws", "classical")))
+cell <- function(label, fit, target = c(0.05, 0.05), redraws = 19) {
+  row(label, function(seed) kci_test(fit(), R = redraws, seed = seed), target)
+}
+
+classical_cell <- function(n, covariates, cause) {
+  label <- paste0("classical: n = ", n, ", ", covariates, " covariates, ", cause)
+  run <- function(seed) {
+    data <- kci_common_cause(n, covariates, kci_causes[[cause]])
+    kci_test(data$x, data$y, data$z)
+  }
+  row(label, run, c(0, 0.07), share = if (n > 500) 0.1 else 1)
 }
 
 errors <- list(normal = rnorm, Cauchy = rcauchy)
@@ -30,20 +45,21 @@ null_cell <- function(n, covariates, error, propensity) {
     trial <- kci_trial(n, covariates, errors[[error]], confounded = TRUE)
     kci_fit(trial, if (propensity == "known") trial$chance else ~ x1 + x2)
   }
-  cell(label, fit, classical = n == 200 && propensity == "known")
+  cell(label, fit)
 }
 
 power_cell <- function(error, least) {
   cell(
     paste("power: d0 = 5, 12 covariates,", error),
     function() kci_fit(kci_trial(200, 12, errors[[error]], d0 = 5)),
-    target = c(least, 1), redraws = 99, classical = TRUE
+    target = c(least, 1), redraws = 99
   )
 }
 
-cluster_cell <- function(label, whole) {
-  fit <- function() rrITR(y ~ x1, kci_clusters(30, whole), cluster = "site")
-  cell(label, fit)
+cluster_cell <- function(label, trial, propensity = NULL, ...) {
+  cell(label, function() {
+    rrITR(y ~ x1, trial(), cluster = "site", propensity = propensity)
+  }, ...)
 }
 
 outcome_cell <- function(label, outcome) {
@@ -78,35 +94,67 @@ cells <- c(
   cell("three arms, estimated propensity", function() {
     rrITR(y ~ x1 + x2, kci_three_arms(200), propensity = ~ x1 + x2)
   }),
-  cluster_cell("30 clusters of 10, assigned whole", whole = TRUE),
-  cluster_cell("30 clusters of 10, assigned by patient", whole = FALSE),
+  cluster_cell("30 clusters of 10, assigned whole", \() kci_clusters(30, TRUE)),
+  cluster_cell(
+    "30 clusters of 10, assigned by patient", \() kci_clusters(30, FALSE)
+  ),
   outcome_cell("outcome on a 1-5 scale", function(n) 1 + rbinom(n, 4, 0.5)),
   outcome_cell("binary outcome", function(n) rbinom(n, 1, 0.3)),
   outcome_cell("80% zeros", function(n) rbinom(n, 1, 0.2) * rexp(n)),
   power_cell("normal", 0.9),
-  power_cell("Cauchy", 0.55)
+  power_cell("Cauchy", 0.55),
+  cluster_cell("150 patients, among them 3 sibling pairs", \() kci_siblings(150)),
+  cluster_cell(
+    "20 clusters of 10, assigned whole, one crossover",
+    \() kci_mixed(20, whole = 20, crossovers = 1), ~x1
+  ),
+  cluster_cell(
+    "20 clusters of 10, 6 assigned whole", \() kci_mixed(20, whole = 6), ~x1
+  ),
+  cluster_cell(
+    "20 clusters of 10, 14 assigned whole", \() kci_mixed(20, whole = 14)
+  ),
+  cluster_cell(
+    "20 clusters of 10 that favour an arm", \() kci_mixed(20, leaning = 1.5), ~x1
+  ),
+  cluster_cell(
+    "power: 300 patients, 3 sibling pairs, spread times 5",
+    \() kci_siblings(300, spread = 5),
+    target = c(0.95, 1)
+  ),
+  do.call(c, Map(
+    classical_cell,
+    n = rep(c(100, 200, 2501), c(2, 3, 4)),
+    covariates = c(1, 2, 2, 3, 12, 2, 8, 8, 8),
+    cause = names(kci_causes)[c(1, 2, 2, 2, 1, 3, 1, 2, 3)]
+  ))
 )
 
 # Each row is seeded by its position, so it can be run alone.
 run_cell <- function(index) {
   cell <- cells[[index]]
+  count <- ceiling(cell$share * replications)
   set.seed(index)
-  p_values <- vapply(seq_len(replications), function(seed) {
-    fit <- suppressWarnings(cell$fit(), classes = "rrITR_warning")
-    c(
-      kci_test(fit, R = cell$redraws, seed = seed)$p.value,
-      if (cell$classical) kci_test(fit, "classical")$p.value else NA
-    )
-  }, numeric(2))
-  rates <- rowMeans(p_values <= 0.05)
-  met <- rates[1] >= cell$target[1] && rates[1] <= cell$target[2]
-  shown <- ifelse(is.na(rates), "", sprintf("%.3f", rates))
-  cat("|", cell$label, "|", shown[1], if (!met) "(miss)", "|", shown[2], "|\n")
+  found <- vapply(seq_len(count), function(seed) {
+    test <- suppressWarnings(cell$run(seed), classes = "rrITR_warning")
+    rejected <- test$p.value <= 0.05
+    warned <- length(test$doubts) > 0
+    c(rejected, warned, rejected && !warned)
+  }, logical(3))
+  chance <- 0.005 / length(cells)
+  limits <- qbinom(c(chance, 1 - chance), count, cell$target)
+  met <- sum(found[3, ]) >= limits[1] && sum(found[3, ]) <= limits[2]
+  cat(
+    "|", paste(c(cell$label, sprintf("%.3f", rowMeans(found))), "|"),
+    sprintf("%.3f to %.3f", limits[1] / count, limits[2] / count),
+    if (!met) "(miss)", "|\n"
+  )
   met
 }
 
-cat("| design | calibrated | classical |\n|---|---|---|\n")
+cat("| design | rejected | warned | rejected silently | limits |\n")
+cat("|---|---|---|---|---|\n")
 chosen <- grep(pattern, vapply(cells, `[[`, "", "label"))
 if (!all(vapply(chosen, run_cell, logical(1)))) {
-  stop("A row is outside its target.")
+  stop("A row is outside its limits.")
 }

@@ -67,7 +67,8 @@ columns, with \code{w} 0.8, 0.5 or 0.3.}
 \value{
 An \code{htest}. Its \code{parameter} holds the redraws used, or the widths and
 the ridge; \code{n} counts the rows, \code{form} names the form used, and \code{notes} are
-the paragraphs printed below the p-value.
+the paragraphs printed below the p-value. Where the classical test warns,
+\code{doubts} holds its reasons.
 }
 \description{
 Every loss estimates the same treatment rule if the errors are independent
@@ -112,11 +113,19 @@ Measured levels and power are in \code{docs/kci.md} of the package's sources.
 
 \section{The classical test}{
 This is the test of Zhang et al. (2011), with the defaults of the Python
-package causal-learn. \strong{It rejects too often when there are many
-covariates:} at a nominal 5\%, about 11\% of true null hypotheses on ACTG 175,
-and over 20\% with 12 normal covariates. Use it to compare with published
-analyses. It counts each row once, whatever its weight, and refuses
-treatment that was assigned by cluster.
+package causal-learn. Use it to compare with published analyses. It counts
+each row once, whatever its weight, and refuses treatment that was assigned
+by cluster. \strong{It often rejects too readily,} and warns where that is so:
+\itemize{
+\item The regression on \code{z} uses over a sixth of the degrees of freedom, as it
+usually does with three or more continuous covariates.
+\item The p-value is at most 0.1, and \code{rank} is too low or \code{ridge} too high for
+that regression to remove every smooth effect of \code{z}.
+\item Patients of one cluster tend to share an arm.
+}
+
+For a fit, use the calibrated test then. For other data, replace \code{z} with one
+or two scores that carry its effects, such as predictions of \code{x} and \code{y}.
 
 Columns are standardised. A factor becomes one indicator for each level, or a
 single one if it has two. Incomplete rows and constant columns are dropped;

@@ -44,6 +44,7 @@ test_that("the statistic is the documented one, in both forms", {
 })
 
 test_that("it holds its level under a wrong baseline and Cauchy errors", {
+  skip_on_cran()
   withr::local_seed(2)
   trial <- function() kci_trial(150, 12, rcauchy, confounded = TRUE)
   level <- mean(c(
@@ -55,6 +56,7 @@ test_that("it holds its level under a wrong baseline and Cauchy errors", {
 })
 
 test_that("it holds its level on tied outcomes and whole clusters", {
+  skip_on_cran()
   withr::local_seed(3)
   tied <- function() {
     trial <- kci_trial(150)
@@ -88,6 +90,22 @@ test_that("it rejects on ACTG 175, and says what that means for the loss", {
   expect_lt(test$p.value, 0.05)
   expect_match(test$notes[1], "there is evidence")
   expect_match(test$notes[2], "0.25 quantile")
+})
+
+test_that("without a rejection, the printout explains none", {
+  withr::local_seed(1)
+  test <- kci_test(rrITR(y ~ x1 + x2, kci_trial(100)), R = 99)
+  expect_gt(test$p.value, 0.05)
+  expect_match(printed(test), "no evidence.*same rule")
+  expect_false(grepl("misspecified|different rules", printed(test)))
+})
+
+test_that("many covariates need no matrix of covariates by covariates", {
+  withr::local_seed(1)
+  # That matrix would take 29 GB.
+  columns <- scale(matrix(rnorm(20 * 6e4), 20))
+  columns[, c(7, 59999)] <- cbind(columns[, 3], -columns[, 3])
+  expect_identical(which(repeated_columns(columns)), c(7L, 59999L))
 })
 
 test_that("the seed alone decides the result", {

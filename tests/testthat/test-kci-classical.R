@@ -20,6 +20,11 @@ classical_by_hand <- function(x, y, z, width, ridge) {
   c(sum(product), pgamma(sum(product), shape, rate, lower.tail = FALSE))
 }
 
+# test-kci-doubts.R tests the warnings.
+kci_test <- function(...) {
+  suppressWarnings(rrITR::kci_test(...), classes = "rrITR_warning")
+}
+
 verdict <- function(test) unname(c(test$statistic, test$p.value))
 
 test_that("it gives causal-learn's figures on ACTG 175", {

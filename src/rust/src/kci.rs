@@ -41,7 +41,14 @@ fn kci_classical(request: Robj, watch: Robj) -> Robj {
             },
         };
         let verdict = watched(&watch, |context| kci::classical(&test, context))?;
-        Ok(list!(statistic = verdict.statistic, p_value = verdict.p_value).into())
+        Ok(list!(
+            statistic = verdict.statistic,
+            p_value = verdict.p_value,
+            spent = verdict.adequacy.spent,
+            missed = verdict.adequacy.missed,
+            trend = verdict.adequacy.trend
+        )
+        .into())
     })
 }
 

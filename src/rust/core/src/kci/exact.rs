@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::classical::{Classical, Verdict};
+use super::hypothesis::{Adequacy, Classical, Verdict};
 use super::kernel::{multiply_entries, Kernel};
 use super::null::Weights;
 use super::panels::for_each_panel;
@@ -17,12 +17,16 @@ const ROUNDING: f64 = 1e-12;
 
 pub(super) fn run(test: &Classical, context: &Context) -> Result<Verdict> {
     let (x, y) = (test.x.kernel(1.0), test.y.kernel(1.0));
-    let (statistic, weights) = if test.is_conditional() {
+    let (statistic, weights, adequacy) = if test.is_conditional() {
         let ridge = ExactRidge::new(&test.z.kernel(1.0), test.ridge, context)?;
         let joint = x.times(&test.modifier_kernel());
         let mut product = ridge.sandwich(joint.centred_matrix(context)?, context)?;
         multiply_by_residual_kernel(&mut product, &y, &ridge, context)?;
-        (product.sum(), weights_of(&product, test, context)?)
+        (
+            product.sum(),
+            weights_of(&product, test, context)?,
+            Adequacy::of(&ridge, test.z.data, 0.0, context)?,
+        )
     } else {
         let (x, y) = (x.centred_matrix(context)?, y.centred_matrix(context)?);
         let statistic = (0..x.ncols())
@@ -32,9 +36,14 @@ pub(super) fn run(test: &Classical, context: &Context) -> Result<Verdict> {
         (
             statistic,
             of_x.products(&weights_of(&y, test, context)?, x.nrows()),
+            Adequacy::default(),
         )
     };
-    test.null.judge(statistic, &weights, context)
+    Ok(Verdict {
+        statistic,
+        p_value: test.null.p_value(statistic, &weights, context)?,
+        adequacy,
+    })
 }
 
 fn weights_of(matrix: &Mat<f64>, test: &Classical, context: &Context) -> Result<Weights> {

@@ -11,6 +11,18 @@ use super::panels::{for_each_panel, symmetrise};
 use crate::linalg::{row_norms, vectorised};
 use crate::{Context, Result};
 
+/// Kernel entries this small change no p-value.
+pub(super) const TOLERANCE: f64 = 1e-6;
+
+/// How kernel matrices are held.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// In full: memory is quadratic in the rows, and time cubic.
+    Exact,
+    /// As factors of at most this rank: both are linear in the rows.
+    LowRank(usize),
+}
+
 /// Observations in rows, scaled so that their kernel has width one.
 pub(super) struct Kernel {
     points: Mat<f64>,
@@ -22,6 +34,13 @@ pub(super) struct Factor {
     pub columns: Mat<f64>,
     /// Whether the approximation reached its tolerance within the rank allowed.
     pub complete: bool,
+}
+
+impl Factor {
+    /// The share of the kernel matrix's trace that the factor leaves out.
+    pub fn missed(&self) -> f64 {
+        1.0 - self.columns.squared_norm_l2() / self.columns.nrows() as f64
+    }
 }
 
 impl Kernel {
@@ -170,11 +189,6 @@ pub(super) fn centre_columns(matrix: MatMut<f64>) {
 /// The diagonal of `factor * factor'`.
 pub(super) fn squared_row_norms(factor: MatRef<f64>) -> Vec<f64> {
     row_norms(factor).iter().map(|norm| norm * norm).collect()
-}
-
-/// Each row of `matrix` times its entry of `factors`.
-pub(super) fn scale_rows(matrix: MatRef<f64>, factors: &[f64]) -> Mat<f64> {
-    faer::ColRef::from_slice(factors).as_diagonal() * matrix
 }
 
 pub(super) fn multiply_entries(target: MatMut<f64>, factors: MatRef<f64>) {

@@ -5,30 +5,31 @@
 //! and `G` of `Y` are regressed on `Z`, and with `H` the factor of `Z / 2` the
 //! statistic is the sum of the elementwise product `FF' * GG' * HH'`.
 
-use faer::{concat, Mat};
+use faer::Mat;
 
-use super::classical::{Classical, Verdict};
-use super::kernel::{centre_columns, multiply_entries, scale_rows, squared_row_norms, Kernel};
+use super::hypothesis::{Adequacy, Classical, Verdict};
+use super::kernel::{centre_columns, multiply_entries, squared_row_norms, Kernel, TOLERANCE};
 use super::null::{Subsample, Weights};
-use super::ridge::{cross_product, LowRankRidge, Ridge};
-use crate::linalg::{gather_rows, row_blocks};
+use super::regression::Regression;
+use super::ridge::cross_product;
+use crate::linalg::{gather_rows, join, row_blocks};
 use crate::{Context, Result};
-
-/// Kernel entries this small change no p-value.
-pub(super) const TOLERANCE: f64 = 1e-6;
 
 pub(super) fn run(test: &Classical, rank: usize, context: &Context) -> Result<Verdict> {
     let factor = |kernel: Kernel| Ok(kernel.factor(rank, TOLERANCE, context)?.columns);
     let factors = || Ok((factor(test.x.kernel(1.0))?, factor(test.y.kernel(1.0))?));
-    let (statistic, weights) = if test.is_conditional() {
-        let ridge = LowRankRidge::new(regression_basis(test, rank, context)?, test.ridge, context)?;
+    let (statistic, weights, adequacy) = if test.is_conditional() {
+        let regression = Regression::new(test, rank, context)?;
         let (x, y) = factors()?;
-        let (x, y) = (ridge.residuals(x, context)?, ridge.residuals(y, context)?);
-        drop(ridge);
+        let x = regression.residuals(x, &test.x, context)?;
+        let y = regression.residuals(y, &test.y, context)?;
+        let adequacy = Adequacy::of(&regression.ridge, test.z.data, regression.missed, context)?;
+        drop(regression);
         let modifiers = factor(test.modifier_kernel())?;
         (
             sum_of_product(&x, &y, &modifiers, context)?,
             weights_of(&[&x, &y, &modifiers], test, context)?,
+            adequacy,
         )
     } else {
         let (mut x, mut y) = factors()?;
@@ -38,22 +39,15 @@ pub(super) fn run(test: &Classical, rank: usize, context: &Context) -> Result<Ve
         (
             cross_product(x.as_ref(), y.as_ref(), context)?.squared_norm_l2(),
             of_x.products(&weights_of(&[&y], test, context)?, x.nrows()),
+            Adequacy::default(),
         )
     };
-    test.null.judge(statistic, &weights, context)
-}
-
-/// The factor of `Kz`. With many covariates a truncated factor misses even a
-/// linear trend, which a large sample would take for dependence, so it is
-/// joined by the covariates themselves and the factor of a far smoother kernel.
-fn regression_basis(test: &Classical, rank: usize, context: &Context) -> Result<Mat<f64>> {
-    let own = test.z.kernel(1.0).factor(rank, TOLERANCE, context)?;
-    if own.complete {
-        return Ok(own.columns);
-    }
-    let wide = Kernel::new(test.z.data, 4.0 * (test.z.data.ncols() as f64).sqrt());
-    let smooth = wide.factor(2 * rank, TOLERANCE * TOLERANCE, context)?;
-    Ok(concat![[own.columns, smooth.columns, test.z.data]])
+    let p_value = test.null.p_value(statistic, &weights, context)?;
+    Ok(Verdict {
+        statistic,
+        p_value,
+        adequacy,
+    })
 }
 
 /// The sum of the entries of `xx' * yy' * zz'`.
@@ -62,10 +56,8 @@ fn sum_of_product(x: &Mat<f64>, y: &Mat<f64>, z: &Mat<f64>, context: &Context) -
         let mut moments = Mat::<f64>::zeros(z.ncols(), x.ncols());
         for rows in row_blocks(x.nrows()) {
             context.check()?;
-            let scaled = scale_rows(
-                x.get(rows.clone(), ..),
-                &y.col_as_slice(index)[rows.clone()],
-            );
+            let scales = &y.col_as_slice(index)[rows.clone()];
+            let scaled = join(&[x.get(rows.clone(), ..)], Some(scales));
             moments += z.get(rows, ..).transpose() * scaled;
         }
         Ok(moments.squared_norm_l2())

@@ -7,25 +7,20 @@
 mod calibrated;
 mod classical;
 mod exact;
+mod hypothesis;
 mod kernel;
 mod low_rank;
 mod null;
 mod panels;
 mod reference;
+mod regression;
 mod ridge;
 mod statistic;
 #[cfg(test)]
 mod tests;
 
 pub use calibrated::{calibrated, Calibration, Redraws};
-pub use classical::{classical, Classical, Variable, Verdict};
+pub use classical::classical;
+pub use hypothesis::{Adequacy, Classical, Variable, Verdict};
+pub use kernel::Form;
 pub use null::Null;
-
-/// How kernel matrices are held.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    /// In full: memory is quadratic in the rows, and time cubic.
-    Exact,
-    /// As factors of at most this rank: both are linear in the rows.
-    LowRank(usize),
-}

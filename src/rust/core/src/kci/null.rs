@@ -9,7 +9,6 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
-use super::classical::Verdict;
 use super::kernel::evenly_spread;
 use crate::random::stream;
 use crate::{Context, Error, Result};
@@ -92,23 +91,22 @@ fn largest(mut weights: Vec<f64>) -> Vec<f64> {
 }
 
 impl Null {
-    pub(super) fn judge(
+    pub(super) fn p_value(
         self,
         statistic: f64,
         weights: &Weights,
         context: &Context,
-    ) -> Result<Verdict> {
+    ) -> Result<f64> {
         let (mean, variance) = (weights.sum, 2.0 * weights.sum_of_squares);
         Error::NoVariation.unless(mean > 0.0 && variance > 0.0 && statistic.is_finite())?;
-        let p_value = match self {
+        match self {
             Self::Gamma => Gamma::new(mean * mean / variance, mean / variance)
-                .map_err(|_| Error::NotFinite)?
-                .sf(statistic),
+                .map(|gamma| gamma.sf(statistic))
+                .map_err(|_| Error::NotFinite),
             Self::Spectral { draws, seed } => {
-                spectral_tail(statistic, weights, draws, seed, context)?
+                spectral_tail(statistic, weights, draws, seed, context)
             }
-        };
-        Ok(Verdict { statistic, p_value })
+        }
     }
 }
 

@@ -62,6 +62,7 @@ pub(super) struct LowRankRidge {
     basis: Mat<f64>,
     /// The Cholesky factor of `B'B + e I`, in the lower triangle.
     lower: Mat<f64>,
+    ridge: f64,
 }
 
 impl LowRankRidge {
@@ -72,16 +73,27 @@ impl LowRankRidge {
             ridge,
             context,
         )?;
-        Ok(Self { basis, lower })
+        Ok(Self {
+            basis,
+            lower,
+            ridge,
+        })
     }
 }
 
 pub(super) trait Ridge: Sync {
+    /// The degrees of freedom, `tr(I - R)`, as a share of the rows.
+    fn spent(&self) -> f64;
+
     /// What the covariates and an intercept leave of each column.
     fn residuals(&self, values: Mat<f64>, context: &Context) -> Result<Mat<f64>>;
 }
 
 impl Ridge for ExactRidge {
+    fn spent(&self) -> f64 {
+        1.0 - self.root.squared_norm_l2() / self.root.nrows() as f64
+    }
+
     fn residuals(&self, mut values: Mat<f64>, _: &Context) -> Result<Mat<f64>> {
         centre_columns(values.as_mut());
         let mut half = values.clone();
@@ -102,6 +114,13 @@ impl Ridge for ExactRidge {
 }
 
 impl Ridge for LowRankRidge {
+    fn spent(&self) -> f64 {
+        let size = self.lower.nrows();
+        let mut inverse = Mat::<f64>::identity(size, size);
+        solve_lower_triangular_in_place(self.lower.as_ref(), inverse.as_mut(), Par::Seq);
+        (size as f64 - self.ridge * inverse.squared_norm_l2()) / self.basis.nrows() as f64
+    }
+
     fn residuals(&self, mut values: Mat<f64>, context: &Context) -> Result<Mat<f64>> {
         centre_columns(values.as_mut());
         let mut slopes = cross_product(self.basis.as_ref(), values.as_ref(), context)?;

@@ -9,11 +9,9 @@
 
 use faer::{Mat, MatRef, Side};
 
-use super::kernel::{squared_row_norms, Kernel};
-use super::low_rank::TOLERANCE;
+use super::kernel::{squared_row_norms, Form, Kernel, TOLERANCE};
 use super::panels::triangular_product;
 use super::ridge::{cross_product, ExactRidge, LowRankRidge, Ridge};
-use super::Form;
 use crate::linalg::{gather_rows, sum_pairs};
 use crate::nuisance::Nuisance;
 use crate::units::Units;

@@ -50,9 +50,11 @@ fn a_complete_factor_gives_the_exact_kernel_and_residuals() -> Result<()> {
     assert!((product - z.matrix(&context)?).norm_max() < 1e-10);
 
     let values = normals(300, 2, 4);
-    let exact = ExactRidge::new(&z, 0.5, &context)?.residuals(values.clone(), &context)?;
-    let low_rank = LowRankRidge::new(factor.columns, 0.5, &context)?.residuals(values, &context)?;
-    assert!((exact - low_rank).norm_max() < 1e-8);
+    let exact = ExactRidge::new(&z, 0.5, &context)?;
+    let low_rank = LowRankRidge::new(factor.columns, 0.5, &context)?;
+    let gap = exact.residuals(values.clone(), &context)? - low_rank.residuals(values, &context)?;
+    assert!(gap.norm_max() < 1e-8);
+    assert!((exact.spent() - low_rank.spent()).abs() < 1e-10);
     Ok(())
 }
 
@@ -78,8 +80,8 @@ fn both_nulls_are_the_chi_square_for_equal_weights() -> Result<()> {
     };
     for (null, tolerance) in [(Null::Gamma, 1e-6), (spectral, 0.005)] {
         let weights = Weights::of_matrix(Mat::<f64>::identity(3, 3).as_ref(), null)?;
-        let verdict = null.judge(7.814728, &weights, &Context::new(1))?;
-        assert!((verdict.p_value - 0.05).abs() < tolerance);
+        let p_value = null.p_value(7.814728, &weights, &Context::new(1))?;
+        assert!((p_value - 0.05).abs() < tolerance);
     }
     Ok(())
 }
