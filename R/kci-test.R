@@ -37,9 +37,12 @@
 #' baseline does no harm, but a wrong contrast or propensity can also cause a
 #' rejection. Weights must not depend on the arm received or on the outcome.
 #'
-#' If no cluster has two arms, whole clusters are redrawn, and pairs within a
-#' cluster are left out of \eqn{T}. Otherwise arms are shuffled within clusters
-#' or, where the propensity varies within them, drawn for each patient.
+#' If clusters have one arm each, but for a few crossovers, whole clusters are
+#' redrawn, and pairs within a cluster are left out of \eqn{T}. Otherwise arms
+#' are shuffled within clusters. If most patients are alone in theirs, or the
+#' propensity varies within them, arms are redrawn by patient. Should clusters
+#' then lean to an arm, their pairs are left out, and the denominator of \eqn{T}
+#' squares each cluster's total in place of each patient's term.
 #' Measured levels and power are in `docs/kci.md` of the package's sources.
 #'
 #' # The classical test

@@ -14,7 +14,7 @@ replications <- as.integer(c(arguments, 1000)[1])
 pattern <- c(arguments[-1], "")[1]
 
 # `run(seed)` tests one simulated data set. The share that it rejects without a
-# warning should lie in `target`. A slow row takes a `share` of the replications.
+# warning should lie in `target`. A slow row runs a `share` of the replications.
 row <- function(label, run, target, share = 1) {
   list(mget(c("label", "run", "target", "share")))
 }
@@ -26,7 +26,7 @@ cell <- function(label, fit, target = c(0.05, 0.05), redraws = 19) {
 }
 
 classical_cell <- function(n, covariates, cause) {
-  label <- paste0("classical: n = ", n, ", ", covariates, " covariates, ", cause)
+  label <- sprintf("classical: n = %d, %d covariates, %s", n, covariates, cause)
   run <- function(seed) {
     data <- kci_common_cause(n, covariates, kci_causes[[cause]])
     kci_test(data$x, data$y, data$z)
@@ -103,7 +103,7 @@ cells <- c(
   outcome_cell("80% zeros", function(n) rbinom(n, 1, 0.2) * rexp(n)),
   power_cell("normal", 0.9),
   power_cell("Cauchy", 0.55),
-  cluster_cell("150 patients, among them 3 sibling pairs", \() kci_siblings(150)),
+  cluster_cell("150 patients with 3 sibling pairs", \() kci_siblings(150)),
   cluster_cell(
     "20 clusters of 10, assigned whole, one crossover",
     \() kci_mixed(20, whole = 20, crossovers = 1), ~x1
@@ -115,7 +115,7 @@ cells <- c(
     "20 clusters of 10, 14 assigned whole", \() kci_mixed(20, whole = 14)
   ),
   cluster_cell(
-    "20 clusters of 10 that favour an arm", \() kci_mixed(20, leaning = 1.5), ~x1
+    "20 clusters of 10, leaning", \() kci_mixed(20, leaning = 1.5), ~x1
   ),
   cluster_cell(
     "power: 300 patients, 3 sibling pairs, spread times 5",

@@ -26,7 +26,7 @@ case $platform in
     tools/debian13.sh cp -RL /usr/lib/rustlib/src/rust/library target
     RUSTC_BOOTSTRAP=1 fetch --sync target/debian13/library/Cargo.toml
     set -- RUSTC_BOOTSTRAP=1 cargo check -Zbuild-std --workspace \
-      --target x86_64-pc-windows-gnu --target aarch64-pc-windows-gnullvm
+      --target x86_64-pc-windows-gnu
     ;;
 esac
 

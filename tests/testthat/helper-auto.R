@@ -1,7 +1,8 @@
 # A trial whose baseline, spread and skew all leave something to choose. The
 # true contrast is 1 + x1.
 curved_trial <- function(n = 300, seed = 1) {
-  withr::local_seed(seed)
+  withr::local_preserve_seed()
+  set.seed(seed)
   trial <- data.frame(
     x1 = rnorm(n), x2 = rnorm(n), x3 = runif(n),
     site = sample(c("a", "b", "c"), n, replace = TRUE),

@@ -2,7 +2,9 @@
 
 # Two modifiers, `age` and `sex`, a prognostic `site`, and t errors.
 toy_trial <- function(n = 150, arms = c("Placebo", "Drug"), seed = 1) {
-  withr::local_seed(seed)
+  # In withr 3, local_seed() does not restore the seed of a test that set one.
+  withr::local_preserve_seed()
+  set.seed(seed)
   trial <- data.frame(
     age = stats::rnorm(n),
     sex = stats::rbinom(n, 1, 0.5),

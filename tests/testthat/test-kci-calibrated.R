@@ -69,6 +69,19 @@ test_that("it holds its level on tied outcomes and whole clusters", {
   expect_gt(rejections(clustered), 0.15)
 })
 
+test_that("it holds its level and power on any mix of clusters", {
+  skip_on_cran()
+  withr::local_seed(10)
+  share <- function(trial, propensity = ~x1, count = 60) {
+    fit <- \() rrITR(y ~ x1, trial(), cluster = "site", propensity = propensity)
+    rejections(fit, count)
+  }
+  expect_lt(share(\() kci_siblings(100), NULL), 0.14)
+  expect_lt(share(\() kci_mixed(14, whole = 14, crossovers = 1)), 0.14)
+  expect_lt(share(\() kci_mixed(14, leaning = 1.5)), 0.14)
+  expect_gte(share(\() kci_siblings(200, spread = 5), NULL, 10), 0.9)
+})
+
 test_that("it finds a spread that depends on treatment", {
   withr::local_seed(4)
   power <- function(error) {

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use faer::MatRef;
 
+use super::kernel::Form;
 use super::reference::Reference;
 use super::statistic::Statistic;
-use super::Form;
 use crate::inference::redraw::{Assignment, Scheme, Tally};
 use crate::random::Purpose;
 use crate::units::Units;
@@ -53,7 +53,14 @@ pub fn calibrated(
     let reference = Reference::fit(trial, control)?;
     let assignment = Assignment::infer(trial, &reference.nuisance.propensities, units);
     Error::PropensityVariesInCluster.unless(!assignment.is_contradictory)?;
-    let statistic = Statistic::new(covariates, assignment.whole_clusters(), form, context)?;
+    let as_observed = reference.observed();
+    let by_patient = matches!(
+        assignment.scheme,
+        Scheme::Patients | Scheme::ShuffledPatients
+    );
+    let leaning = (by_patient && as_observed.leans_in(units)).then_some(units);
+    let whole = assignment.whole_clusters();
+    let statistic = Statistic::new(covariates, whole, leaning, form, context)?;
     let redraw =
         |purpose: Purpose, index| assignment.redraw(&mut purpose.stream(redraws.seed, index));
     let run_batch = |indices: Range<usize>| {
@@ -71,7 +78,7 @@ pub fn calibrated(
         ))
     };
 
-    let observed = statistic.evaluate(&[reference.observed()], context)?[0];
+    let observed = statistic.evaluate(&[as_observed], context)?[0];
     // A sham disturbs the statistic in proportion to the coefficients per unit.
     let shams = (300 * trial.width())
         .div_ceil(units.count())

@@ -6,13 +6,17 @@
 //! covariates `z`. Pairs that must share an arm say nothing of its effect, and are
 //! left out. A redraw is fitted twice over, which shrinks `a` and `f`; without the
 //! denominator its statistic would be too small.
+//!
+//! Where clusters lean to an arm but patients are redrawn one by one, the redraws
+//! lack that dependence. The denominator then adds up `v` within each cluster
+//! before squaring, so that it grows with the dependence as the numerator does.
 
 use faer::{Mat, MatRef, Side};
 
 use super::kernel::{squared_row_norms, Form, Kernel, TOLERANCE};
 use super::panels::triangular_product;
 use super::ridge::{cross_product, ExactRidge, LowRankRidge, Ridge};
-use crate::linalg::{gather_rows, sum_pairs};
+use crate::linalg::{dot, gather_rows, sum_pairs};
 use crate::nuisance::Nuisance;
 use crate::units::Units;
 use crate::{Context, Result, Trial};
@@ -20,6 +24,8 @@ use crate::{Context, Result, Trial};
 /// They respond to location, spread, skew and tails, with weights 1 to 1/4.
 const FEATURES: usize = 4;
 const RIDGE: f64 = 1.0;
+/// The design effect of treatment beyond which clusters count as leaning.
+const LEANING: f64 = 1.25;
 
 /// One assignment of treatment, as the statistic sees it.
 pub(super) struct Draw {
@@ -65,6 +71,24 @@ impl Draw {
                 (previous, current) = (current, 2.0 * cosine * current - previous);
             }
         }
+    }
+
+    /// Whether the arms' totals in `clusters` vary clearly more than among strangers.
+    pub fn leans_in(&self, clusters: &Units) -> bool {
+        let spread = |clusters| -> f64 {
+            let contrasts = self.treatment.iter();
+            contrasts.map(|a| sum_of_squares(a, clusters)).sum()
+        };
+        spread(Some(clusters)) > LEANING * spread(None)
+    }
+}
+
+/// Of the `values`, or of their totals in `clusters`.
+fn sum_of_squares(values: &[f64], clusters: Option<&Units>) -> f64 {
+    let total = |rows: &[usize]| rows.iter().map(|&row| values[row]).sum::<f64>();
+    match clusters {
+        Some(clusters) => clusters.iter().map(|rows| total(rows).powi(2)).sum(),
+        None => dot(values, values),
     }
 }
 
@@ -132,16 +156,20 @@ impl Pairs<'_> {
 pub(super) struct Statistic<'a> {
     ridge: Box<dyn Ridge>,
     pairs: Pairs<'a>,
+    leaning: Option<&'a Units>,
 }
 
 impl<'a> Statistic<'a> {
-    /// The kernel's variance is twice the number of covariates.
+    /// The kernel's variance is twice the number of covariates. At most one is given of the
+    /// `whole` clusters, which are redrawn so, and the `leaning` ones, which are not.
     pub fn new(
         covariates: MatRef<f64>,
-        clusters: Option<&'a Units>,
+        whole: Option<&'a Units>,
+        leaning: Option<&'a Units>,
         form: Form,
         context: &Context,
     ) -> Result<Self> {
+        let clusters = whole.or(leaning);
         let kernel = Kernel::new(covariates, (2.0 * covariates.ncols().max(1) as f64).sqrt());
         let Form::LowRank(rank) = form else {
             let ridge = Box::new(ExactRidge::new(&kernel, RIDGE, context)?);
@@ -153,7 +181,11 @@ impl<'a> Statistic<'a> {
                 }
             }
             let pairs = Pairs::Exact(matrix);
-            return Ok(Self { ridge, pairs });
+            return Ok(Self {
+                ridge,
+                pairs,
+                leaning,
+            });
         };
         let factor = kernel.factor(rank, TOLERANCE, context)?.columns;
         let ridge = Box::new(LowRankRidge::new(factor.clone(), RIDGE, context)?);
@@ -164,7 +196,11 @@ impl<'a> Statistic<'a> {
                 factor,
             },
         };
-        Ok(Self { ridge, pairs })
+        Ok(Self {
+            ridge,
+            pairs,
+            leaning,
+        })
     }
 
     /// The statistic of each draw. Several share each pass over the kernel.
@@ -191,7 +227,7 @@ impl<'a> Statistic<'a> {
             for (column, form) in forms.iter().enumerate() {
                 let (pairs, squares) = &mut sums[column / FEATURES];
                 *pairs += form;
-                *squares += values.col(column).squared_norm_l2();
+                *squares += sum_of_squares(values.col_as_slice(column), self.leaning);
             }
         }
         Ok(sums
