@@ -19,7 +19,8 @@
 #'
 #' The contrast is never changed, and no random numbers are used. If a tenth or
 #' more of the outcomes share one value, the loss stays Huber's, with a wide
-#' threshold, and the weights stay constant.
+#' threshold, and the weights stay constant. For a binary, mostly tied or
+#' censored outcome the loss is squared, and only the baseline is chosen.
 #'
 #' @section Standard errors:
 #' They allow for the choosing. The whole search is repeated without each of ten
@@ -67,24 +68,24 @@
 rrITR_auto <- function(formula, data, contrast = NULL, treatment = "treatment",
                        propensity = NULL, weights, cluster, subset, na.action,
                        reference = NULL, maximize = TRUE,
-                       control = rrITR_control(), ...) {
+                       control = rrITR_control(), ..., dropout = NULL,
+                       horizon = NULL, leverage = c("full", "bounded")) {
   if ("loss" %in% ...names()) {
     abort("rrITR_auto() chooses the loss. To give `loss`, use rrITR().")
   }
   check_no_dots(...)
-  learner <- new_learner("auto")
-  fit <- estimate(learner, match.call(), environment(), parent.frame())
-  if (fit$choice$tied >= 0.5) {
-    warn(describe_ties(fit$choice$tied))
-  }
-  fit
+  estimate(new_learner("auto"), match.call(), environment(), parent.frame())
 }
 
 auto_kind <- function() {
   list(
     estimator = rrITR_auto, rule = "choice", covariates = auto_covariates,
     loss = structure(list(name = "auto"), class = "rrITR_auto_loss"),
-    title = function(fit) "robust regression, with automatic choices",
+    title = function(fit) {
+      squared <- fit$loss$name == "squared"
+      loss <- if (squared) "least squares" else "robust regression"
+      paste0(loss, ", with automatic choices")
+    },
     notes = describe_choice, label = label_choice
   )
 }
@@ -110,12 +111,15 @@ summary.rrITR_auto <- function(object, se = c("bootstrap", "sandwich"),
                                seed = 1, ...) {
   seed <- resolve_seed(seed)
   summary <- summarise_fit(object, infer(object, se, R, resample, seed, ...))
-  test <- tryCatch(check_assumption(object, seed), rrITR_error = identity)
+  # A difference in means does not rest on the assumption.
+  test <- if (object$loss$name != "squared") {
+    tryCatch(check_assumption(object, seed), rrITR_error = identity)
+  }
   summary["kci"] <- list(if (inherits(test, "htest")) test)
   summary$notes <- c(
     summary$notes,
     "They allow for the choosing, which was repeated without each fold.",
-    describe_assumption(test)
+    if (!is.null(test)) describe_assumption(test)
   )
   class(summary) <- c("summary.rrITR_auto", class(summary))
   summary

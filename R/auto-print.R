@@ -49,9 +49,13 @@ curve_label <- function(curve, signs) {
 
 describe_choice <- function(fit) {
   choice <- fit$choice
+  baseline <- paste("Chosen baseline:", describe_added(choice$baseline))
+  if (fit$loss$name == "squared") {
+    return(baseline)
+  }
   c(
     paste("Chosen loss:", describe_losses(choice$losses)),
-    paste("Chosen baseline:", describe_added(choice$baseline)),
+    baseline,
     paste("Chosen weights:", describe_precision(choice)),
     if (choice$tied > 0) describe_ties(choice$tied)
   )

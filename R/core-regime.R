@@ -62,7 +62,12 @@ core_data <- function(design) {
     propensity = design$propensity$known,
     propensity_covariates = design$propensity$covariates,
     weights = design$weights,
-    cluster = design$cluster
+    cluster = design$cluster,
+    observed = design$observed,
+    dropout_covariates = design$dropout,
+    dropout_group = design$sequence,
+    time = if (!is.null(design$horizon)) outcome,
+    leverage = design$leverage
   )
 }
 

@@ -19,7 +19,8 @@ as_outcome <- function(values, name) {
       } else {
         "Convert"
       },
-      " it with as.numeric(as.character())."
+      " it with as.numeric(as.character()). A binary outcome may be logical, ",
+      "or a factor of two levels."
     )
   }
   if (!is.numeric(unclass(values)) && !is.logical(values)) {

@@ -45,7 +45,7 @@ build_frame <- function(request, terms, extras) {
   check_unique_columns(data, c(all.vars(request$formula), names_in(terms)))
   columns <- evaluate_terms(outcome_terms(request$formula), data)
   rows <- NROW(columns[[1]])
-  columns[[1]] <- as_outcome(columns[[1]], names(columns)[1])
+  columns <- outcome_columns(columns[[1]], names(columns)[1], request)
   for (values in over_terms(terms, evaluate_terms, data, rows)) {
     columns[names(values)] <- values
   }

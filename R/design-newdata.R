@@ -1,9 +1,10 @@
 # New data, coded as a fit's own data were. Rows with NA stay, as rows of NA.
 
-# `parts` says how much is needed: the contrast alone, all that gives a fitted
-# outcome, or also the observed outcome with its weights and clusters.
+# `parts` says how much is needed: the contrast alone, all that gives the
+# outcomes under every arm, also the arm received, or also the observed outcome
+# with its weights and clusters.
 design_for <- function(fit, newdata,
-                       parts = c("contrast", "fitted", "observed")) {
+                       parts = c("contrast", "outcomes", "fitted", "observed")) {
   parts <- check_choice(parts)
   data <- check_data(newdata, "newdata")
   old <- fit$design
@@ -16,6 +17,7 @@ design_for <- function(fit, newdata,
     list(row_names = attr(data, "row.names"))
   )
   terms <- if (parts == "contrast") old$terms["contrast"] else old$terms
+  terms$dropout <- NULL
   columns <- over_terms(terms, new_columns, fit, data)
   columns <- do.call(c, unname(columns))
   matrices <- over_terms(terms, terms_matrix, columns, nrow(data))
@@ -26,7 +28,9 @@ design_for <- function(fit, newdata,
 
   design$baseline <- matrices$baseline
   design$offset <- terms_offset(terms$baseline, columns)
-  design$arm <- match_arms(variable_in(fit, "treatment", data), old$arms)
+  if (parts != "outcomes") {
+    design$arm <- match_arms(variable_in(fit, "treatment", data), old$arms)
+  }
   design$propensity <- if (propensity_kind(old) == "model") {
     list(covariates = matrices$propensity)
   } else if (NROW(old$propensity$known) > 1) {
@@ -34,13 +38,19 @@ design_for <- function(fit, newdata,
   } else {
     old$propensity
   }
+  design$horizon <- old$horizon
   if (parts == "observed") add_observed(design, fit, data) else design
 }
 
 add_observed <- function(design, fit, data) {
   formula <- fit$request$formula
   outcome <- new_values(fit, formula[[2]], data, environment(formula))
-  design$outcome <- as_outcome(plain_column(outcome), outcome_name(fit))
+  frame <- outcome_columns(plain_column(outcome), outcome_name(fit), fit$request)
+  terms <- fit$design$terms$dropout
+  dropout <- if (!is.null(terms)) {
+    terms_matrix(terms, new_columns(terms, fit, data), nrow(data))
+  }
+  design <- add_outcome(design, frame, dropout, fit$design$horizon)
   for (name in c("weights", "cluster")) {
     if (can_find(fit, name, data)) {
       design[[name]] <- variable_in(fit, name, data)
@@ -55,7 +65,7 @@ add_observed <- function(design, fit, data) {
 complete_rows <- function(design) {
   parts <- c(
     design[c("outcome", "offset", "arm", "weights", "cluster")],
-    design[c("baseline", "contrast")], design$propensity
+    design[c("baseline", "contrast", "dropout")], design$propensity
   )
   parts <- Filter(function(x) NROW(x) == length(design$outcome), parts)
   which(do.call(stats::complete.cases, unname(Filter(length, parts))))

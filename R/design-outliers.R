@@ -35,7 +35,7 @@ warn_outlying <- function(design, columns, data) {
       "A few values lie far beyond all others in ", list_items(found), ". No ",
       "loss is robust to that: those patients alone can decide the rule. ",
       "Check the values for wrong units or codes for missing values, and ",
-      "correct them."
+      "correct them, or weight those patients down with leverage = \"bounded\"."
     )
   }
 }

@@ -146,7 +146,11 @@ warn_overlap <- function(fit) {
 
 count_extreme <- function(fit) {
   lowest <- -row_maximum(-propensity_matrix(fit))
-  sum(lowest < extreme_propensity & case_weights(fit$design) > 0)
+  weights <- case_weights(fit$design)
+  if (!is.null(fit$design$leverage)) {
+    weights <- weights * patient_weights(fit$design)$leverage
+  }
+  sum(lowest < extreme_propensity & weights > 0)
 }
 
 row_maximum <- function(x) {

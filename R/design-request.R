@@ -25,7 +25,7 @@ capture_request <- function(frame, caller) {
     data = check_data(argument("data") %||% if (staged) NA, "data"),
     na.action = argument("na.action"),
     maximize = check_flag(frame$maximize, "maximize")
-  ))
+  ), capture_weighting(frame, caller))
   own <- if (staged) "outcome" else c("treatment", "propensity")
   for (name in c(own, "weights", "cluster", "subset")) {
     written <- call("substitute", as.name(holders[[name]]))
@@ -37,6 +37,22 @@ capture_request <- function(frame, caller) {
     )
   }
   if (staged) place_outcome(request) else request
+}
+
+# The arguments for dropout, censoring and leverage, which all estimators share.
+capture_weighting <- function(frame, caller) {
+  dropout <- explain_errors(
+    frame$dropout, "`dropout` must be a one-sided formula, like ~ age"
+  )
+  horizon <- frame$horizon
+  list(
+    dropout = check_formula(dropout, "dropout", 1, caller),
+    horizon = if (!is.null(horizon)) check_positive(horizon, "horizon"),
+    leverage = if (is_given("leverage", frame)) {
+      leverage <- frame$leverage
+      check_choice(leverage, c("full", "bounded"))
+    }
+  )
 }
 
 is_given <- function(name, frame) {

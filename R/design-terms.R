@@ -1,4 +1,4 @@
-# The terms of a request's formulas: baseline, contrast and propensity model.
+# The terms of a request's formulas: baseline, contrast, propensity and dropout.
 
 request_terms <- function(request) {
   # Few formulas have a `.`, so its columns are found only if they are used.
@@ -17,6 +17,10 @@ request_terms <- function(request) {
   if (inherits(request$propensity$value, "formula")) {
     model <- check_formula(request$propensity$value, "propensity", sides = 1)
     terms$propensity <- expand_terms(model, others, "propensity")
+  }
+  if (!is.null(request$dropout)) {
+    terms$dropout <- expand_terms(request$dropout, others, "dropout")
+    attr(terms$dropout, "intercept") <- 1L
   }
   for (part in names(terms)) {
     check_terms(terms[[part]], part, request)
@@ -141,7 +145,8 @@ variable_names <- function(terms) {
 check_terms <- function(terms, part, request) {
   variables <- all.vars(terms)
   treatment <- variables[variables %in% free_names(request$treatment$source)]
-  if (length(treatment) > 0) {
+  # Within an arm the treatment is constant, and does no harm.
+  if (length(treatment) > 0 && part != "dropout") {
     abort(
       "The treatment ", list_names(treatment), " appears in the ", part,
       " formula. Take it out: it enters the model through the argument ",

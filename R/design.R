@@ -4,6 +4,8 @@
 #   outcome, offset, arm, weights, cluster   a value for each row used, or NULL
 #   baseline, contrast                       model matrices
 #   propensity                               see design-propensity.R
+#   observed, dropout, horizon and others    see design-outcome.R
+#   leverage                                 the covariates to bound, or NULL
 #   arms, maximize                           the arms, reference first; the goal
 #   rows, row_names, na.action               where the rows came from
 #   terms, templates, workspace              what new data are coded by
@@ -48,9 +50,14 @@ prepare_design <- function(request, wide = FALSE) {
     templates = lapply(columns, column_template),
     workspace = outside_columns(request, terms)
   ))
+  design <- settle_outcome(design, frame, matrices$dropout, request)
   check_copies(design)
   warn_contradicted(design)
-  warn_outlying(design, columns, request$data)
+  if (identical(request$leverage, "bounded")) {
+    design$leverage <- leverage_columns(design, columns, request$data)
+  } else {
+    warn_outlying(design, columns, request$data)
+  }
   design
 }
 
@@ -123,7 +130,8 @@ design_propensity <- function(given, by_row, matrices, arms) {
 design_rows <- function(design, rows) {
   by_row <- c(
     "outcome", "offset", "arm", "weights", "cluster", "baseline", "contrast",
-    "rows", "row_names"
+    "rows", "row_names", "observed", "dropout", "sequence", "observation",
+    "leverage"
   )
   by_row <- intersect(by_row, names(design))
   design[by_row] <- lapply(design[by_row], take_rows, rows)
@@ -131,6 +139,7 @@ design_rows <- function(design, rows) {
     if (nrow(x) > 1) take_rows(x, rows) else x
   })
   design$na.action <- NULL
+  if (all(design$observed)) design[c("observed", "dropout")] <- NULL
   design
 }
 
@@ -145,7 +154,7 @@ cluster_count <- function(design) {
 
 # The untransformed variables of the formulas in `parts`, each once, for the
 # rows that a fit used: `age`, where a formula has poly(age, 2).
-fit_variables <- function(fit, parts = names(fit$design$terms)) {
+fit_variables <- function(fit, parts = setdiff(names(fit$design$terms), "dropout")) {
   variables <- list()
   for (terms in fit$design$terms[parts]) {
     columns <- fitted_columns(fit, all.vars(terms), environment(terms))

@@ -7,15 +7,22 @@ format_version <- 1L
 estimate <- function(learner, call, frame, caller) {
   request <- capture_request(frame, caller)
   design <- prepare_design(request, learner$wide)
-  fit <- fit_design(design, learner, as_control(frame$control))
-  finish_fit(fit, request, tidy_call(call, frame))
+  check_reached(design, learner$loss)
+  fits <- fit_suitably(
+    list(new_stage(design, learner, as_control(frame$control))),
+    is_default_loss(learner$loss, call), design, \(x) lapply(x, fit_alone)
+  )
+  finish_fit(fits[[1]], request, tidy_call(call, frame))
 }
 
 fit_design <- function(design, learner, control) {
-  stage <- new_stage(design, learner, control)
-  if (length(learner$loss$tau) > 1) {
-    losses <- split_loss(learner$loss)
-    result <- solve_design(design, learner$method, losses, control)
+  fit_alone(new_stage(design, learner, control))
+}
+
+fit_alone <- function(stage) {
+  if (length(stage$loss$tau) > 1) {
+    losses <- split_loss(stage$loss)
+    result <- solve_design(stage$design, stage$method, losses, stage$control)
     return(new_process(result, stage))
   }
   fit_regime(one_stage(stage))[[1]]
@@ -73,7 +80,9 @@ finish_fit <- function(fit, request, call) {
   fit$na.action <- fit$design$na.action
   warn_aliased(fit)
   warn_status(fit$status, fit$control)
+  warn_unsuited(fit)
   warn_overlap(fit)
+  warn_weights(fit$design)
   fit
 }
 
@@ -134,7 +143,8 @@ warn_aliased <- function(fit) {
 collapse_advice <- paste(
   "Huber's scale collapsed to zero, because more than half of the outcomes can",
   "be fitted exactly (they are tied, or there are few rows per coefficient).",
-  "Fix the threshold with loss_huber(alpha = ), or use another loss."
+  "A robust loss then does not estimate a difference in risk or mean: use",
+  "loss = \"squared\"."
 )
 
 warn_status <- function(status, control) {

@@ -126,6 +126,16 @@ kci_test.rrITR <- function(fit, method = c("calibrated", "classical"), seed = 1,
                            ...) {
   check_fit(fit)
   method <- check_choice(method)
+  check_complete_outcomes(fit$design, "kci_test()", paste(
+    "It compares whole distributions, and would need every patient's outcome.",
+    "Test an outcome that all patients have, or one with its gaps imputed."
+  ))
+  if (!is.null(fit$design$leverage)) {
+    # The covariates stay as they are in every redraw, and so do their weights.
+    fit$design$weights <- fit_weights(fit)
+    fit$design$leverage <- NULL
+  }
+  fit$design$terms$dropout <- NULL
   rows <- which(case_weights(fit$design) > 0)
   design <- design_rows(fit$design, rows)
   if (method == "calibrated") check_refittable(design)

@@ -69,7 +69,9 @@ rrITR_lasso <- function(formula, data, contrast = NULL, loss = "huber",
                         cluster, subset, na.action, reference = NULL,
                         maximize = TRUE, control = rrITR_control(), ...,
                         lambda = NULL, adaptive = TRUE, tune = c("bic", "cv"),
-                        penalize_baseline = NULL, folds = 10, seed = 1) {
+                        penalize_baseline = NULL, folds = 10, seed = 1,
+                        dropout = NULL, horizon = NULL,
+                        leverage = c("full", "bounded")) {
   loss <- check_single_loss(as_loss(loss, ...), "rrITR_lasso()")
   tuning <- lasso_tuning(lambda, adaptive, tune, penalize_baseline, folds, seed)
   learner <- new_learner("lasso", loss, tuning = tuning)
@@ -135,7 +137,7 @@ label_lasso <- function(fit) {
 # Decides for `design` what the user left open.
 settle_lasso <- function(learner, design) {
   tuning <- learner$tuning
-  rows <- sum(case_weights(design) > 0)
+  rows <- sum(has_outcome(design))
   baseline <- ncol(design$baseline)
   wide <- baseline + length(contrast_names(design)) > rows
   penalized <- tuning$penalize_baseline %||% (wide || 2 * baseline > rows)
@@ -157,7 +159,7 @@ settle_lasso <- function(learner, design) {
 }
 
 check_arms_spread <- function(design) {
-  used <- case_weights(design) > 0
+  used <- has_outcome(design)
   units <- split((design$cluster %||% seq_along(used))[used], design$arm[used])
   alone <- lengths(lapply(units, unique)) < 2
   if (any(alone)) {

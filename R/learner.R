@@ -7,7 +7,7 @@
 #   title       a function of a fit, for the head of its printout
 #   notes       the same, for the paragraphs after its design
 #   wide        TRUE if it takes more coefficients than rows
-#   loss        a loss of its own, in place of the user's
+#   loss        a loss of its own, which only the outcome overrules
 #   tuning      a function that checks its own arguments, and lists them
 #   settle      a function of the learner and a design that completes the former
 #   covariates  a function of a design: the columns that it makes terms from
@@ -29,10 +29,10 @@ linear_kind <- function() {
   )
 }
 
-new_learner <- function(name, loss, method = "robust", tuning = NULL) {
+new_learner <- function(name, loss = NULL, method = "robust", tuning = NULL) {
   kind <- learner_kinds()[[name]]
   list(
-    name = name, method = method, loss = kind$loss %||% loss, tuning = tuning,
+    name = name, method = method, loss = loss %||% kind$loss, tuning = tuning,
     wide = isTRUE(kind$wide)
   )
 }

@@ -9,7 +9,8 @@
 #' @param complete Whether to keep the `NA` coefficients of aliased columns.
 #' @param ... Not used.
 #' @return `coef()`, `fitted()` and `residuals()` give named vectors; the last
-#'   two are padded with `NA` under [na.exclude()]. `nobs()` counts the rows of
+#'   two are padded with `NA` under [na.exclude()], and a patient without an
+#'   outcome has the residual `NA`. `nobs()` counts the rows of
 #'   positive weight. `formula()` gives the outcome and the baseline, with `.`
 #'   written out. `model.frame()` gives the variables of all the formulas.
 #' @examples
@@ -50,7 +51,11 @@ fitted.rrITR <- function(object, ...) {
 #' @rdname rrITR-methods
 #' @export
 residuals.rrITR <- function(object, ...) {
-  by_patient(object$residuals, object$design)
+  by_patient(observed_residuals(object), object$design)
+}
+
+observed_residuals <- function(fit) {
+  replace(fit$residuals, !(fit$design$observed %||% TRUE), NA)
 }
 
 #' @rdname rrITR-methods
@@ -84,7 +89,8 @@ without_parentheses <- function(expr) {
 model.frame.rrITR <- function(formula, ...) {
   request <- formula$request
   frame <- request_frame(request, formula$design$terms)
-  frame[["(row)"]] <- NULL
+  frame[[1]][!(frame[["(observed)"]] %||% TRUE)] <- NA
+  frame[c("(row)", "(observed)")] <- NULL
   source <- request$treatment$source
   if (is.name(source)) {
     names(frame)[names(frame) == "(treatment)"] <- as.character(source)

@@ -23,7 +23,7 @@ describe_fit <- function(fit) {
   } else {
     describe_stage(fit, kind$title(fit))
   }
-  c(heading, if (!is.null(kind$notes)) kind$notes(fit))
+  c(heading, describe_outcome(fit), if (!is.null(kind$notes)) kind$notes(fit))
 }
 
 describe_rule <- function(fit, digits = 4) {
@@ -32,6 +32,9 @@ describe_rule <- function(fit, digits = 4) {
   scores <- apply(contrast_coefficients(fit), 2, describe_score, digits,
     terms = colnames(design$contrast)
   )
+  if (all(scores == "0")) {
+    return("Rule: none, as every contrast is zero.")
+  }
   if (length(labels) == 2) {
     return(paste0(
       "Rule: give ", labels[2], " if ", scores,
@@ -67,6 +70,9 @@ describe_status <- function(fit) {
       "The optimum is not unique: other coefficients have the same loss."
     },
     if ("not_converged" %in% fit$status) "The solver did not converge.",
-    if ("scale_collapsed" %in% fit$status) collapse_advice
+    if ("scale_collapsed" %in% fit$status) collapse_advice,
+    if (!inherits(fit, "rrITR_process")) {
+      describe_tied_arms(rule_contrasts(fit), fit$design)
+    }
   )
 }

@@ -39,7 +39,9 @@ check_row_order <- function(fit, kept, changes) {
       }
       has_rows(value, rows) || name == "subset" && is.numeric(value)
     }, NA)
-    formulas <- c(request[c("formula", "contrast")], request$propensity[1])
+    formulas <- c(
+      request[c("formula", "contrast", "dropout")], request$propensity[1]
+    )
     for (formula in Filter(\(x) inherits(x, "formula"), formulas)) {
       terms <- attempt(stats::terms(formula, allowDotAsName = TRUE))
       for (term in term_variables(terms)) {

@@ -2,7 +2,7 @@
 
 plot_residuals <- function(fit, ...) {
   design <- fit$design
-  used <- case_weights(design) > 0
+  used <- fit_weights(fit) > 0
   labels <- arm_names(design)
   colours <- arm_colours(design)
   arm <- design$arm[used]

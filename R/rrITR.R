@@ -16,13 +16,35 @@
 #' A column that is constant or a combination of earlier ones gets the
 #' coefficient `NA`, as in [lm()]; baseline columns count as the earlier ones.
 #'
+#' @section Binary, missing and censored outcomes:
+#' A robust loss takes the rarer values of a binary or mostly tied outcome for
+#' outliers. So if no `loss` is given, it is squared for an outcome that has two
+#' values, is over half tied, is censored, or collapses Huber's scale. The
+#' contrast is then a difference in risk, mean or restricted mean survival.
+#'
+#' With `dropout`, patients who have an outcome are weighted by the inverse of
+#' their probability of having one. That removes the bias of leaving out the
+#' rest if, given the arm and the terms of `dropout`, whether an outcome is seen
+#' does not depend on its value. The rest still count for the propensity, and get
+#' recommendations and fitted values. Standard errors allow for the weighting.
+#'
+#' A censored time becomes the smaller of itself and `horizon`, and is unknown
+#' only for those lost before then. Pinball loss gives a quantile of survival, if
+#' every arm reaches it by the horizon. With no covariates both are exactly
+#' those of Kaplan and Meier.
+#'
+#' For missing covariates, fit each imputed data set and use `mice::pool()`.
+#'
 #' @param formula `outcome ~ baseline`, as in [lm()]. A `.` stands for all
 #'   other columns but those used as treatment, propensity, weights or cluster.
+#'   The outcome is numeric, logical, a factor of two levels of which the second
+#'   counts as 1, or a right-censored `survival::Surv()`.
 #' @param data A data frame. It may also come first, as from a pipe.
 #' @param contrast A one-sided formula of the covariates that may change the
 #'   effect of treatment. By default, the baseline's terms.
 #' @param loss `"huber"`, `"pinball"` (or `"quantile"`), `"epsilon"` or
-#'   `"squared"`, or a [loss] object.
+#'   `"squared"`, or a [loss] object. If none is given, Huber's loss gives way
+#'   to squared loss for a binary, mostly tied or censored outcome.
 #' @param treatment The column of arms, bare or quoted: numeric, logical, text
 #'   or a factor.
 #' @param propensity The probability of treatment:
@@ -42,6 +64,17 @@
 #'   coefficients do not.
 #' @param control Solver settings from [rrITR_control()].
 #' @param ... Parameters of a loss given by name, such as `tau = 0.25`.
+#' @param dropout A one-sided formula for who has no outcome, fitted in each arm:
+#'   by logistic regression for a missing outcome, and by Cox's for censoring
+#'   before the horizon. Its terms may be measured after treatment. `~ 1` gives
+#'   the arm's share, or the Kaplan-Meier estimate, which is the default for a
+#'   censored outcome. Without it, rows with a missing outcome are dropped.
+#' @param horizon For a censored outcome, the time up to which survival is
+#'   compared.
+#' @param leverage `"bounded"` weights down, in every model of the fit, patients
+#'   with a numeric covariate far beyond the rest. A weight starts to fall where
+#'   that covariate's tail should end, 3.75 standard deviations out if it is
+#'   normal and further if it is skewed, and is zero twice as far from the median.
 #'
 #' @return A list of class `rrITR`, for [predict()][predict.rrITR],
 #'   [summary()][summary.rrITR], [itr_value()], [kci_test()],
@@ -72,7 +105,8 @@
 rrITR <- function(formula, data, contrast = NULL, loss = "huber",
                   treatment = "treatment", propensity = NULL, weights, cluster,
                   subset, na.action, reference = NULL, maximize = TRUE,
-                  control = rrITR_control(), ...) {
+                  control = rrITR_control(), ..., dropout = NULL,
+                  horizon = NULL, leverage = c("full", "bounded")) {
   learner <- new_learner("linear", as_loss(loss, ...))
   estimate(learner, match.call(), environment(), parent.frame())
 }
@@ -107,7 +141,9 @@ rrITR <- function(formula, data, contrast = NULL, loss = "huber",
 q_learning <- function(formula, data, contrast = NULL, loss = "squared",
                        treatment = "treatment", propensity = NULL, weights,
                        cluster, subset, na.action, reference = NULL,
-                       maximize = TRUE, control = rrITR_control(), ...) {
+                       maximize = TRUE, control = rrITR_control(), ...,
+                       dropout = NULL, horizon = NULL,
+                       leverage = c("full", "bounded")) {
   learner <- new_learner("linear", as_loss(loss, ...), "q_learning")
   estimate(learner, match.call(), environment(), parent.frame())
 }
@@ -117,7 +153,9 @@ q_learning <- function(formula, data, contrast = NULL, loss = "squared",
 a_learning <- function(formula, data, contrast = NULL, loss = "squared",
                        treatment = "treatment", propensity = NULL, weights,
                        cluster, subset, na.action, reference = NULL,
-                       maximize = TRUE, control = rrITR_control(), ...) {
+                       maximize = TRUE, control = rrITR_control(), ...,
+                       dropout = NULL, horizon = NULL,
+                       leverage = c("full", "bounded")) {
   loss <- as_loss(loss, ...)
   if (loss$name != "squared") {
     abort(

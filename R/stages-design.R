@@ -25,7 +25,9 @@ prepare_stages <- function(request, requests) {
       in_stage(name, warn_ineligible(requests[[name]], gaps, rows, arms))
     }
   }
+  everyone <- frame
   frame <- drop_incomplete(frame, request$na.action)
+  warn_early_dropout(everyone, frame[["(row)"]])
   if (anyNA(frame)) {
     abort("Some rows have missing values. Remove them, or use na.omit.")
   }
@@ -39,16 +41,20 @@ prepare_stages <- function(request, requests) {
     rows = frame[["(row)"]], row_names = attr(frame, "row.names"),
     na.action = attr(frame, "na.action")
   ))
-  list(design = design, stages = stages)
+  design <- add_outcome(design, frame, NULL)
+  shape <- outcome_shape(design)
+  for (name in names) stages[[name]]$design[names(shape)] <- shape
+  link_dropout(list(design = c(design, shape), stages = stages))
 }
 
 # The outcome, weights and clusters of the rows that `subset` keeps.
 patient_frame <- function(request, formula) {
   frame <- request$data[0]
-  frame$outcome <- as_outcome(
+  columns <- outcome_columns(
     evaluate_terms(outcome_terms(formula), request$data)[[1]],
-    variable_name(formula[[2]])
+    variable_name(formula[[2]]), request
   )
+  frame[c("outcome", names(columns)[-1])] <- columns
   for (name in c("weights", "cluster")) {
     check_length(request[[name]]$value, name, nrow(frame))
     frame[[name]] <- request[[name]]$value
@@ -133,7 +139,8 @@ observed_sample <- function(fit, newdata) {
   kept <- sample$design
   sample$design <- patient_design(kept$outcome, kept$weights, kept$cluster)
   sample$design$maximize <- fit$design$maximize
-  sample
+  sample$design$observed <- kept$observed
+  link_dropout(sample)
 }
 
 eligible_in <- function(view, data) {

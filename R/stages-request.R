@@ -3,12 +3,6 @@
 
 unnamed_outcome <- "(outcome)"
 
-regime_roles <- function(frame) {
-  argument_holders(frame)[c("outcome", "stages", "data")]
-}
-
-capture_regime <- function(frame, caller, roles) capture_request(frame, caller)
-
 is_stage_list <- function(stages) {
   is_stage <- function(x) inherits(x, "rrITR_decision")
   is_stage(stages) ||
@@ -24,7 +18,7 @@ place_outcome <- function(request) {
     identical(attempt(eval(outcome$source, request$data, env)), outcome$value)
   }
   if (is.null(outcome$source) || !all(vapply(request$stages, computable, NA))) {
-    values <- as_outcome(outcome$value, "outcome")
+    values <- code_outcome(outcome$value, "outcome")
     check_length(values, "outcome", nrow(request$data))
     request$data[[unnamed_outcome]] <- values
     request$outcome$source <- NULL
@@ -138,6 +132,8 @@ stage_request <- function(stage, request) {
     weights = request$weights,
     cluster = request$cluster,
     data = data,
+    dropout = request$dropout,
+    leverage = request$leverage,
     contrast = stage$contrast,
     reference = stage$reference,
     maximize = request$maximize,

@@ -11,7 +11,8 @@ coeftest.rrITR_stages <- function(x, vcov. = NULL, df = NULL, ..., stage = NULL,
 tidy.rrITR_stages <- function(x, ..., stage = NULL, m = NULL) {
   tidy_stage <- function(view) data.frame(stage = view$name, tidy(view, ...))
   tidied <- over_stages(x, stage, tidy_stage, m = m)
-  if (is.null(stage)) do.call(rbind, unname(tidied)) else tidied
+  if (is.null(stage)) tidied <- do.call(rbind, unname(tidied))
+  distinct_terms(tidied, tidied$stage, ...)
 }
 
 #' @rdname rrITR_stages-methods

@@ -43,6 +43,11 @@
 #'   or [rrITR_lasso()].
 #' @param ... Parameters of the loss, and in `itr_stage()` also the estimator's
 #'   own arguments, such as `tune = "cv"`.
+#' @param dropout A one-sided formula for who has no final outcome, of anything
+#'   measured before it. A logistic regression is fitted within each sequence of
+#'   arms, and weights every stage. It allows for patients who left after their
+#'   last decision.
+#' @param horizon Must be `NULL`: a regime's outcome cannot be censored.
 #' @inheritParams rrITR
 #' @return A fit of class `rrITR_stages`, for
 #'   [these methods][rrITR_stages-methods].
@@ -62,18 +67,18 @@
 #' @export
 rrITR_stages <- function(outcome, stages, data, loss = "huber", weights,
                          cluster, subset, na.action, maximize = TRUE,
-                         control = rrITR_control(), ...) {
+                         control = rrITR_control(), ...,
+                         dropout = NULL, horizon = NULL,
+                         leverage = c("full", "bounded")) {
   loss <- check_single_loss(as_loss(loss, ...), "rrITR_stages()")
-  roles <- regime_roles(environment())
-  request <- capture_regime(environment(), parent.frame(), roles)
+  request <- capture_request(environment(), parent.frame())
   requests <- stage_requests(request)
   sample <- prepare_stages(request, requests)
-  fit <- fit_stages(sample, request$stages, loss, as_control(control))
-  fit$loss <- loss
+  default <- is_default_loss(loss, match.call())
+  fit <- fit_stages(sample, request$stages, loss, as_control(control), default)
   fit$request <- request
   fit$na.action <- fit$design$na.action
-  fit$call <- match.call()
-  fit$call[names(roles)] <- fit$call[roles]
+  fit$call <- tidy_call(match.call(), environment())
   for (stage in seq_along(requests)) {
     # The regime's request holds the data once for all stages.
     requests[[stage]]$data <- NULL
@@ -121,8 +126,8 @@ print.rrITR_decision <- function(x, ...) {
 }
 
 # Fits a sample (see stages-design.R). The result is a sample too, in which each
-# stage is also a fit to its adjusted outcome.
-fit_stages <- function(sample, stages, loss, control) {
+# stage is also a fit to its adjusted outcome. `loss` may be the `default`.
+fit_stages <- function(sample, stages, loss, control, default) {
   complete <- function(stage, given) {
     learner <- given[["learner"]] %||% new_learner("linear", given$loss)
     learner$loss <- learner$loss %||% loss
@@ -132,8 +137,16 @@ fit_stages <- function(sample, stages, loss, control) {
     format_version = format_version, control = control, design = sample$design,
     stages = Map(complete, sample$stages, stages)
   )
+  open <- vapply(stages, function(stage) {
+    if (is.null(stage$loss)) default else stage$loss$name == "auto"
+  }, NA)
+  fits <- fit_suitably(regime$stages, open, sample$design, function(stages) {
+    fit_regime(replace(regime, "stages", list(stages)))
+  })
+  changed <- any(lengths(lapply(fits, `[[`, "squared_for")) > 0)
+  regime$loss <- if (default && changed) loss_squared() else loss
   # Without its class a stage cannot be summarised as if it stood alone.
-  regime$stages <- lapply(fit_regime(regime), unclass)
+  regime$stages <- lapply(fits, unclass)
   structure(regime, class = c("rrITR_stages", "rrITR"))
 }
 

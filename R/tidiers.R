@@ -9,6 +9,7 @@
 #' @param newdata Other patients, in place of `data`.
 #' @param ... For `tidy()`: `se`, `R`, `resample` and `seed`, as in
 #'   [summary.rrITR()], with which it agrees.
+#' @param effects,parametric,exponentiate Passed by `mice::pool()`, and not used.
 #' @return
 #'   * `tidy()`: a row for each contrast coefficient, with `term`, `estimate`,
 #'     `std.error`, `statistic`, `p.value`, and perhaps `conf.low` and
@@ -17,7 +18,8 @@
 #'     `converged`, `unique`, `arms` and `nobs`.
 #'   * `augment()`: the data with the recommended `.treatment`, the `.contrast`
 #'     (`.contrast.<arm>` for more than two arms) and, for the patients of the
-#'     fit, `.fitted` and `.resid`.
+#'     fit, `.fitted` and `.resid`. With dropout, censoring or bounded leverage,
+#'     `.weight` is each patient's whole weight in the fit.
 #'
 #'   For a quantile process, the rows are repeated for each value in a column
 #'   `tau` (`.tau` in `augment()`).
@@ -43,7 +45,12 @@ generics::augment
 
 #' @rdname rrITR-tidiers
 #' @export
-tidy.rrITR <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+tidy.rrITR <- function(x, conf.int = FALSE, conf.level = 0.95, ...,
+                       effects = NULL, parametric = NULL,
+                       exponentiate = FALSE) {
+  if (check_flag(exponentiate)) {
+    abort("A contrast is a difference, so `exponentiate` does not apply.")
+  }
   level <- if (check_flag(conf.int)) check_level(conf.level)
   se <- standard_errors(infer(x, ...), part_index(x, "contrast"))
   tidy_table(coefficient_table(coef(x), se), level)
@@ -92,7 +99,10 @@ augment.rrITR <- function(x, data = NULL, newdata = NULL, ...) {
     return(add_columns(newdata, added))
   }
   added$.fitted <- design$outcome - x$residuals
-  added$.resid <- x$residuals
+  added$.resid <- observed_residuals(x)
+  if (!is.null(design$observed) || !is.null(design$leverage)) {
+    added$.weight <- fit_weights(x)
+  }
   augment_fitted(x, data %||% x$request$data %||% fit_variables(x), added)
 }
 
@@ -121,7 +131,16 @@ add_columns <- function(data, added) {
 
 #' @export
 tidy.rrITR_process <- function(x, ..., seed = 1) {
-  stack_quantiles(x, "tau", tidy, ..., seed = resolve_seed(seed))
+  tidied <- stack_quantiles(x, "tau", tidy, ..., seed = resolve_seed(seed))
+  distinct_terms(tidied, tau_labels(tidied$tau), ...)
+}
+
+# mice::pool(), which passes `effects`, would pool all rows that share a term.
+distinct_terms <- function(tidied, prefixes, ...) {
+  if ("effects" %in% ...names()) {
+    tidied$term <- paste0(prefixes, ":", tidied$term)
+  }
+  tidied
 }
 
 #' @export

@@ -67,7 +67,7 @@ test_that("tied outcomes never give a vanishing standard error", {
   rare <- 1:300 %% 5 == 0
   for (rest in list(0, trial$x2)) {
     tied <- transform(trial, y = ifelse(rare, y, rest))
-    expect_warning(fit <- fit_curved(tied), "80%", class = "rrITR_warning")
+    expect_output(print(fit <- fit_curved(tied)), "squared in place")
     expect_gt(min(relative_errors(fit, tied)), 0.3)
   }
   scored <- transform(trial, y = pmin(pmax(round(3 + y / 2), 1), 5))

@@ -79,14 +79,15 @@ test_that("80% zeros collapse Huber's scale, and that is explained", {
     fit <- expect_one_warning(
       toy_fit(trial, loss = "huber", estimator = estimator), "scale collapsed"
     )
-    expect_refusal(summary(fit), "scale collapsed.*alpha")
+    expect_refusal(summary(fit), "scale collapsed.*squared")
   }
-  fixed <- summary(toy_fit(trial, alpha = 1), R = 100)
+  fixed <- expect_one_warning(toy_fit(trial, alpha = 1), "risk or mean")
+  fixed <- summary(fixed, R = 100)
   expect_true(all(coef(fixed)[, "Std. Error"] > 0.01))
 
-  median <- toy_fit(trial, loss = "pinball")
+  median <- expect_one_warning(toy_fit(trial, loss = "pinball"), "risk or mean")
   expect_identical(unname(coef(median, "all")), rep(0, 8))
-  expect_true(all(predict(median) == "Placebo"))
+  expect_true(all(suppressWarnings(predict(median)) == "Placebo"))
   expect_one_warning(summary(median, R = 100), "heavily tied")
   expect_refusal(summary(median, se = "sandwich"), "continuous outcome")
 })
@@ -99,7 +100,9 @@ test_that("a 1-5 outcome gets rq's optimum in every resample", {
   withr::local_seed(1)
   for (draw in 1:50) {
     counts <- tabulate(sample(200, replace = TRUE), 200)
-    fit <- toy_fit(trial, loss = "pinball", propensity = 0.5, weights = counts)
+    fit <- suppressWarnings(
+      toy_fit(trial, loss = "pinball", propensity = 0.5, weights = counts)
+    )
     misses <- trial$y - x %*% rq_coefficients(x, trial$y, weights = counts)
     expect_equal(fit$objective, sum(counts * abs(misses)) / 2, tolerance = 1e-9)
   }

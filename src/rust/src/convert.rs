@@ -4,7 +4,7 @@ use extendr_api::prelude::{list, List, RMatrix, Rinternals, Robj, RobjItertools,
 use faer::MatRef;
 use rritr_core::loss::{self, Loss};
 use rritr_core::rule::Contrasts;
-use rritr_core::{Context, Control, Error, Plain, Propensity, Result, Trial};
+use rritr_core::{Context, Control, Dropout, Error, Plain, Propensity, Result, Trial};
 
 /// The elements of a named R list. Numbers and matrices are borrowed, not copied.
 pub struct Fields(Vec<(&'static str, Robj)>);
@@ -149,6 +149,7 @@ pub fn as_matrix(value: &Robj) -> Option<MatRef<'_, f64>> {
 pub struct TrialData {
     fields: Fields,
     arm: Vec<u8>,
+    observed: Option<Vec<bool>>,
 }
 
 impl TrialData {
@@ -158,7 +159,14 @@ impl TrialData {
         let arm = fields.read("arm", |arm| {
             arm.as_integer_slice()?.iter().map(from_one).collect()
         })?;
-        Ok(Self { fields, arm })
+        let observed = fields.read_optional("observed", |x| {
+            Some(x.as_logical_slice()?.iter().map(|x| x.is_true()).collect())
+        })?;
+        Ok(Self {
+            fields,
+            arm,
+            observed,
+        })
     }
 
     pub fn trial(&self) -> Result<Trial<'_>> {
@@ -169,6 +177,14 @@ impl TrialData {
         let modelled = fields
             .read_optional("propensity_covariates", as_matrix)?
             .map(Propensity::Model);
+        let dropout = self.observed.as_deref().map(|observed| {
+            Ok::<_, Error>(Dropout {
+                observed,
+                covariates: fields.matrix("dropout_covariates")?,
+                time: fields.read_optional("time", Robj::as_real_slice)?,
+                group: fields.read_optional("dropout_group", Robj::as_integer_slice)?,
+            })
+        });
         let trial = Trial {
             baseline: fields.matrix("baseline")?,
             contrast: fields.matrix("contrast")?,
@@ -180,6 +196,8 @@ impl TrialData {
             weights: fields.read_optional("weights", Robj::as_real_slice)?,
             counts: None,
             cluster: fields.read_optional("cluster", Robj::as_integer_slice)?,
+            dropout: dropout.transpose()?,
+            leverage: fields.read_optional("leverage", as_matrix)?,
         };
         trial.validate()?;
         Ok(trial)

@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use rritr_core::learner::{Fit, Linear};
-use rritr_core::nuisance::{Nuisance, Propensities};
+use rritr_core::nuisance::{leverage_weights, DropoutModels, Nuisance, Propensities};
 use rritr_core::rule::Contrasts;
 use rritr_core::{registry, Control, Model, Patients};
 
@@ -90,6 +90,22 @@ fn nuisance_to_r(nuisance: &Nuisance) -> List {
     )
 }
 
+/// Each patient's `leverage` weight and `chance` of being observed, where the data have them.
+#[extendr]
+fn patient_weights(data: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let data = TrialData::new(&data)?;
+        let trial = data.trial()?;
+        let parts = watched(&watch, |context| {
+            let leverage = leverage_weights(&trial, context)?;
+            let models = DropoutModels::fit(&trial, leverage.as_deref(), &Control::new(context))?;
+            Ok([leverage, models.map(|models| models.chances)])
+        })?;
+        let [leverage, chance] = parts.map(|part| part.map_or(NULL.into(), Robj::from));
+        Ok(list!(leverage = leverage, chance = chance).into())
+    })
+}
+
 /// A saved `rule`'s contrasts for some patients, or with `propensities` their outcomes.
 #[extendr]
 fn apply_rule(request: Robj) -> Robj {
@@ -148,6 +164,7 @@ extendr_module! {
     mod fit;
     fn fit_regime;
     fn fit_losses;
+    fn patient_weights;
     fn apply_rule;
     fn apply_propensity;
     fn apply_policy;

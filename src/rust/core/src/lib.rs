@@ -36,4 +36,4 @@ pub use context::{Context, Control};
 pub use error::{Error, Result};
 pub use model::{Method, Model};
 pub use plain::Plain;
-pub use trial::{Patients, Propensity, Trial};
+pub use trial::{Dropout, Patients, Propensity, Trial};

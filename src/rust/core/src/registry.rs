@@ -9,7 +9,9 @@ use crate::{Error, Plain, Result};
 pub fn learner(settings: &Plain) -> Result<Box<dyn Learner>> {
     Ok(match settings.text("name")? {
         "linear" => Box::new(Linear::from_settings(settings)?),
-        "auto" => Box::new(Auto),
+        "auto" => Box::new(Auto {
+            squared: settings.get("loss").text("name") == Ok("squared"),
+        }),
         "lasso" => Box::new(Lasso::from_settings(settings)?),
         _ => return Err(Error::Malformed("learner".to_owned())),
     })

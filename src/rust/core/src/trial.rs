@@ -15,6 +15,19 @@ pub enum Propensity<'a> {
     Model(MatRef<'a, f64>),
 }
 
+/// Who has an outcome, and what that is modelled on.
+#[derive(Debug, Clone, Copy)]
+pub struct Dropout<'a> {
+    /// Where this is false, the trial's outcome is any finite number.
+    pub observed: &'a [bool],
+    /// The first column is constant.
+    pub covariates: MatRef<'a, f64>,
+    /// For a censored outcome, how long each patient was followed, up to the horizon.
+    pub time: Option<&'a [f64]>,
+    /// The patients who share a model, where those are not the arms.
+    pub group: Option<&'a [i32]>,
+}
+
 /// What a rule may know of some patients. Matrices are column-major.
 #[derive(Debug, Clone, Copy)]
 pub struct Patients<'a> {
@@ -43,6 +56,9 @@ pub struct Trial<'a> {
     /// How often each row is in a resample or a fold.
     pub counts: Option<&'a [f64]>,
     pub cluster: Option<&'a [i32]>,
+    pub dropout: Option<Dropout<'a>>,
+    /// The covariates in which outlying patients are weighted down.
+    pub leverage: Option<MatRef<'a, f64>>,
 }
 
 impl<'a> Trial<'a> {
@@ -64,6 +80,8 @@ impl<'a> Trial<'a> {
             weights: None,
             counts: None,
             cluster: None,
+            dropout: None,
+            leverage: None,
         }
     }
 
@@ -110,7 +128,15 @@ impl<'a> Trial<'a> {
             self.arm.len(),
             self.weights.map_or(rows, <[f64]>::len),
             self.cluster.map_or(rows, <[i32]>::len),
+            self.leverage.map_or(rows, |x| x.nrows()),
         ];
+        let matches = |dropout: Dropout| {
+            [dropout.observed.len(), dropout.covariates.nrows()] == [rows; 2]
+                && dropout.covariates.ncols() > 0
+                && dropout.time.is_none_or(|time| time.len() == rows)
+                && dropout.group.is_none_or(|group| group.len() == rows)
+        };
+        Error::require(self.dropout.is_none_or(matches), "dropout")?;
         Error::require(lengths.iter().all(|&length| length == rows), "design")?;
         let known = self.arm.iter().all(|&arm| usize::from(arm) < self.arms);
         Error::require(self.arms >= 2 && known, "arm")?;

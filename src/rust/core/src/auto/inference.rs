@@ -18,9 +18,14 @@ use crate::{Control, Error, Method, Model, Result, Trial};
 const FOLDS: usize = 10;
 
 /// Each patient's error and precision, under a search without their fold.
-pub fn held_out(trial: &Trial, nuisance: &Nuisance, control: &Control) -> Result<[Vec<f64>; 2]> {
+pub fn held_out(
+    trial: &Trial,
+    nuisance: &Nuisance,
+    squared: bool,
+    control: &Control,
+) -> Result<[Vec<f64>; 2]> {
     let model = Model::new(trial, nuisance, Method::Robust, control.context)?;
-    let problem = Problem::new(trial, nuisance, &model, control)?;
+    let problem = Problem::new(trial, nuisance, &model, squared, control)?;
     let (sources, units) = (&problem.sources, Units::canonical(trial)?);
     let rough = Control {
         tolerance: 1e-4,

@@ -35,7 +35,11 @@ use problem::Problem;
 use rule::{choice_to_plain, AutoRule};
 
 /// Makes its terms from the trial's `covariates`, which may repeat.
-pub struct Auto;
+pub struct Auto {
+    /// Whether the loss stays squared and the weights constant, so that the contrast
+    /// is one of means. Only the baseline is then chosen.
+    pub squared: bool,
+}
 
 impl Learner for Auto {
     fn learn(
@@ -46,7 +50,7 @@ impl Learner for Auto {
         control: &Control,
     ) -> Result<Fit> {
         let model = Model::new(trial, nuisance, Method::Robust, control.context)?;
-        let problem = Problem::new(trial, nuisance, &model, control)?;
+        let problem = Problem::new(trial, nuisance, &model, self.squared, control)?;
         let choice = search::choose(&problem, &problem.sample(|_| true), control)?;
         Error::NotFinite.unless(choice.coefficients.iter().all(|value| value.is_finite()))?;
 
@@ -89,7 +93,7 @@ impl Learner for Auto {
         fit: &Fit,
         control: &Control,
     ) -> Result<Option<Working>> {
-        let [errors, precisions] = inference::held_out(trial, nuisance, control)?;
+        let [errors, precisions] = inference::held_out(trial, nuisance, self.squared, control)?;
         let added = fit.rule.added_columns(&trial.patients());
         let baseline = join(&[trial.baseline, added.as_ref()], None);
         Ok(Some(Working {

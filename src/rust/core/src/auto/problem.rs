@@ -32,6 +32,8 @@ pub struct Problem<'a> {
     /// The coordinates of a Huber fit, from which every search starts.
     pub start: Vec<f64>,
     pub ties: Option<Ties>,
+    /// Whether the loss must stay squared.
+    pub squared: bool,
     /// The step to which the outcome is rounded, or zero.
     pub resolution: f64,
     /// Residuals below this size are rounding error.
@@ -43,6 +45,7 @@ impl<'a> Problem<'a> {
         trial: &Trial,
         nuisance: &Nuisance,
         model: &'a Model,
+        squared: bool,
         control: &Control,
     ) -> Result<Self> {
         let raw = trial
@@ -76,6 +79,7 @@ impl<'a> Problem<'a> {
             curvable: columns.map(is_curvable).collect(),
             covariates,
             ties: Ties::find(regression, &tallies, &pilot, negligible),
+            squared,
             resolution: tallies.resolution,
             size: effective_size(trial, nuisance, Some(&scores)),
             sources,

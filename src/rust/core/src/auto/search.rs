@@ -21,6 +21,8 @@ const ROUNDS: usize = 4;
 const MARGIN: f64 = 2.0;
 /// With room for fewer terms than this, nothing is chosen.
 const LEAST_ROOM: usize = 2;
+/// No residual is this many times their root mean square.
+const BEYOND_RESIDUALS: f64 = 1e6;
 
 pub fn choose(problem: &Problem, sample: &Training, control: &Control) -> Result<Choice> {
     let thinned = sample.thinned();
@@ -134,19 +136,29 @@ impl<'a> Search<'a> {
 
     /// Whether the loss and the weights may be chosen.
     fn is_free(&self) -> bool {
-        self.problem.ties.is_none() && !self.is_exact()
+        !self.problem.squared && self.problem.ties.is_none() && !self.is_exact()
     }
 
-    /// Huber's loss with constant weights.
+    /// Huber's loss, or squared if it must be, with constant weights.
     fn keep_plain(&mut self) {
         let least = self
             .problem
             .ties
             .map_or(1e3 * self.problem.negligible, |ties| ties.least_scale);
-        let unit = spread(&self.residuals(), &self.sample.weights).max(least);
+        let (residuals, weights) = (self.residuals(), &self.sample.weights);
+        let unit = if self.problem.squared {
+            mean(&product(&residuals, &residuals), weights).sqrt()
+        } else {
+            spread(&residuals, weights)
+        };
+        let unit = unit.max(least);
         self.choice.scale = ScaleModel::constant(unit);
         self.choice.scales.fill(unit);
         self.choice.loss = Blend::huber(HUBER_THRESHOLD);
+        if self.problem.squared {
+            self.choice.loss = Blend::huber(BEYOND_RESIDUALS);
+            self.choice.loss.pieces[0].band = Some((0.0, 1.0));
+        }
     }
 
     /// Selects afresh in the reweighted least-squares problem of the current fit.

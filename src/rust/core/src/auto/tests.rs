@@ -172,7 +172,9 @@ fn a_large_trial_is_fitted_on_all_rows_and_can_be_cancelled() {
     let context = Context::new(1);
     let control = Control::new(&context);
     let nuisance = Nuisance::estimate(&trial, None, &control).unwrap();
-    let fit = Auto.learn(&trial, &nuisance, None, &control).unwrap();
+    let fit = Auto { squared: false }
+        .learn(&trial, &nuisance, None, &control)
+        .unwrap();
     let (choice, residuals) = (fit.details.get("choice"), &fit.residuals);
     let scales = choice.numbers("scales").unwrap();
     let column = |name| choice.get("losses").numbers(name).unwrap();
@@ -192,6 +194,6 @@ fn a_large_trial_is_fitted_on_all_rows_and_can_be_cancelled() {
     assert!((fit.rule.coefficients()[2] - 1.0).abs() < 8.0 / 12_000f64.sqrt());
 
     context.cancel();
-    let cancelled = Auto.learn(&trial, &nuisance, None, &control);
+    let cancelled = Auto { squared: false }.learn(&trial, &nuisance, None, &control);
     assert_eq!(cancelled.err(), Some(Error::Interrupted));
 }

@@ -3,7 +3,8 @@
 //! Every estimator solves `sum_i w_i z_i psi(y_i - d_i' theta) = 0`, with instruments
 //! `z` and regressors `d` that differ only in A-learning. Patient `i` then moves
 //! `theta` by `J^-1 (w_i z_i psi_i + e_i)`, where `J = sum_i w_i psi'_i z_i d_i'` and
-//! `e_i` is what they add by moving the estimated propensities. Nothing assumes a
+//! `e_i` is what they add by moving the estimated propensities and dropout weights.
+//! Leverage weights depend on quantiles alone, and add nothing. Nothing assumes a
 //! right baseline or a constant variance.
 
 use faer::linalg::solvers::Solve;
@@ -12,9 +13,10 @@ use faer::{Mat, MatRef};
 use super::axes::{add_scaled_rows, rows_times, scale_rows, whitening, Axes, Block};
 use super::derivatives::Derivatives;
 use crate::design::Design;
-use crate::linalg::{add_scaled, transposed_times};
+use crate::linalg::{add_scaled, gather_rows, transposed_times};
+use crate::nuisance::DropoutModels;
 use crate::units::Units;
-use crate::{Context, Method, Propensity, Result};
+use crate::{Context, Control, Method, Propensity, Result};
 
 pub struct Equations<'a> {
     pub axes: Axes<'a>,
@@ -22,6 +24,8 @@ pub struct Equations<'a> {
     /// The value of the equations.
     pub total: Vec<f64>,
     propensity: Option<PropensityEffect>,
+    /// What each row adds through the dropout models.
+    dropout: Option<Mat<f64>>,
 }
 
 impl<'a> Equations<'a> {
@@ -36,6 +40,9 @@ impl<'a> Equations<'a> {
         let mut jacobian = Mat::zeros(axes.rank(), axes.rank());
         let mut total = vec![0.0; axes.rank()];
         let mut propensity = PropensityEffect::new(&axes, context)?;
+        let leverage = axes.nuisance.leverage.as_deref();
+        let models = DropoutModels::fit(&axes.trial, leverage, &Control::new(context))?;
+        let mut dropout = models.map(|x| (x, Mat::zeros(axes.trial.rows(), axes.rank())));
         for batch in units.batches() {
             context.check()?;
             let rows = units.rows_of(batch);
@@ -63,6 +70,12 @@ impl<'a> Equations<'a> {
             if let Some(effect) = &mut propensity {
                 effect.add(&axes, rows, &block, (&scores, curved.as_ref()), contrasts);
             }
+            if let Some((_, terms)) = &mut dropout {
+                for (at, &row) in rows.iter().enumerate() {
+                    (0..terms.ncols())
+                        .for_each(|j| terms[(row, j)] = scores[at] * instruments[(at, j)]);
+                }
+            }
         }
         if let Some(effect) = &mut propensity {
             effect.sensitivity = effect
@@ -70,11 +83,13 @@ impl<'a> Equations<'a> {
                 .partial_piv_lu()
                 .solve(&effect.sensitivity);
         }
+        let dropout = dropout.map(|(models, terms)| models.effects(terms.as_ref(), context));
         Ok(Self {
             axes,
             jacobian,
             total,
             propensity,
+            dropout: dropout.transpose()?,
         })
     }
 
@@ -95,11 +110,14 @@ impl<'a> Equations<'a> {
                 let moves = &covariates * effect.sensitivity.subrows((arm - 1) * width, width);
                 let misses = rows.iter().map(|&row| {
                     let received = f64::from(usize::from(trial.arm[row]) == arm);
-                    trial.case_weight(row)
+                    PropensityEffect::weight(&self.axes, row)
                         * (received - nuisance.propensities.probability(row, arm))
                 });
                 add_scaled_rows(&mut terms, moves.as_ref(), misses);
             }
+        }
+        if let Some(effects) = &self.dropout {
+            terms += gather_rows(effects.as_ref(), rows);
         }
         terms
     }
@@ -123,7 +141,8 @@ impl PropensityEffect {
             Propensity::Shares => Mat::ones(1, 1),
             Propensity::Model(covariates) => {
                 let zeros = vec![0.0; trial.rows()];
-                let mut design = Design::new(&zeros, trial.weights);
+                let weights: Vec<f64> = (0..trial.rows()).map(|i| Self::weight(axes, i)).collect();
+                let mut design = Design::new(&zeros, Some(&weights));
                 design.push(covariates, None);
                 whitening(&design, context)?
             }
@@ -134,6 +153,13 @@ impl PropensityEffect {
             information: Mat::zeros(size, size),
             sensitivity: Mat::zeros(size, axes.rank()),
         }))
+    }
+
+    fn weight(axes: &Axes, row: usize) -> f64 {
+        match axes.trial.propensity {
+            Propensity::Model(_) => axes.nuisance.model_weight(&axes.trial, row),
+            _ => axes.trial.case_weight(row),
+        }
     }
 
     fn covariates(&self, axes: &Axes, rows: &[usize]) -> Mat<f64> {
@@ -171,7 +197,7 @@ impl PropensityEffect {
                     self.information
                         .submatrix_mut(first, (other - 1) * width, width, width);
                 information +=
-                    times(&|at| axes.trial.case_weight(rows[at]) * change[at]).transpose() * &x;
+                    times(&|at| Self::weight(axes, rows[at]) * change[at]).transpose() * &x;
                 (0..rows.len())
                     .for_each(|at| shifts[at] += change[at] * contrasts[(rows[at], other - 1)]);
             }

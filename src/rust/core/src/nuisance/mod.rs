@@ -1,19 +1,30 @@
 //! What is estimated on the way to a rule, and refitted on every resample: the
 //! propensities, and the weight with which each patient enters a learner.
 
+mod censoring;
+mod dropout;
+mod leverage;
+mod missing;
 mod multinomial;
 mod propensity;
 mod size;
 
+pub use dropout::DropoutModels;
+pub use leverage::leverage_weights;
 pub use propensity::Propensities;
 pub use size::{effective_size, patterns};
 
 use crate::loss::Loss;
-use crate::{Control, Result, Trial};
+use crate::{Control, Propensity, Result, Trial};
 
 #[derive(Debug, Clone)]
 pub struct Nuisance {
     pub propensities: Propensities,
+    /// Each row's inverse probability of having an outcome, or zero if it has none.
+    /// Rows that a resample or a fold leaves out have theirs too.
+    pub observation: Option<Vec<f64>>,
+    /// One for ordinary covariates, falling to zero for outlying ones.
+    pub leverage: Option<Vec<f64>>,
     /// The product of every kind of weight; `None` if all are one.
     pub weights: Option<Vec<f64>>,
 }
@@ -21,17 +32,35 @@ pub struct Nuisance {
 impl Nuisance {
     /// Fits every nuisance model. A `start` from similar data saves time.
     pub fn estimate(trial: &Trial, start: Option<&Self>, control: &Control) -> Result<Self> {
-        let weights: Option<Vec<f64>> = (trial.weights.or(trial.counts))
+        let cases: Option<Vec<f64>> = (trial.weights.or(trial.counts))
             .map(|_| (0..trial.rows()).map(|i| trial.case_weight(i)).collect());
+        let leverage = leverage_weights(trial, control.context)?;
+        let bounded = leverage.as_ref().map(|own| times(cases.as_deref(), own));
+        let for_models = bounded.as_deref().or(cases.as_deref());
+        let for_arms = match trial.propensity {
+            Propensity::Model(_) => for_models,
+            _ => cases.as_deref(),
+        };
         let start = start.map(|start| &start.propensities);
+        let propensities = Propensities::estimate(trial, for_arms, start, control)?;
+        let observation = DropoutModels::fit(trial, leverage.as_deref(), control)?;
+        let observation = observation.map(|models| models.weights());
+        let weights = observation.as_ref().map(|own| times(for_models, own));
         Ok(Self {
-            propensities: Propensities::estimate(trial, weights.as_deref(), start, control)?,
-            weights,
+            propensities,
+            observation,
+            leverage,
+            weights: weights.or(bounded).or(cases),
         })
     }
 
     pub fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// A row's weight in a regression of treatment or dropout, which needs no outcome.
+    pub fn model_weight(&self, trial: &Trial, row: usize) -> f64 {
+        trial.case_weight(row) * self.leverage.as_ref().map_or(1.0, |own| own[row])
     }
 
     /// The rows of `trial` that have weight.
@@ -46,4 +75,8 @@ impl Nuisance {
         let term = |(row, &residual)| self.weight(row) * loss.value(residual, threshold);
         residuals.iter().enumerate().map(term).sum()
     }
+}
+
+fn times(weights: Option<&[f64]>, factors: &[f64]) -> Vec<f64> {
+    weights.map_or_else(|| factors.to_vec(), |x| crate::linalg::product(x, factors))
 }

@@ -66,6 +66,20 @@ pub(super) fn fit(
     Ok((values, coefficients, separated))
 }
 
+/// The coordinates of the logistic regression of `events`.
+pub(super) fn logistic(
+    problem: &Regression,
+    events: &[bool],
+    control: &Control,
+) -> Result<Vec<f64>> {
+    let likelihood = Likelihood {
+        problem,
+        arm: events.iter().map(|&event| event.into()).collect(),
+        others: 1,
+    };
+    Ok(likelihood.maximise(vec![0.0; problem.width()], control)?.0)
+}
+
 /// Turns a row of log odds into probabilities, and returns the reference arm's.
 pub(super) fn soften(values: &mut Mat<f64>, row: usize) -> f64 {
     let mut odds = values.row_mut(row);

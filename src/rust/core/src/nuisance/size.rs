@@ -87,11 +87,12 @@ fn outcome_numbers(trial: &Trial, rows: &[usize]) -> Vec<usize> {
 }
 
 /// Tells arms, covariates and propensities apart by a 64-bit hash.
-fn history_numbers(trial: &Trial, rows: &[usize]) -> Vec<usize> {
+pub(super) fn history_numbers(trial: &Trial, rows: &[usize]) -> Vec<usize> {
     let mut blocks = vec![trial.baseline, trial.contrast];
     if let Propensity::Known(x) | Propensity::Model(x) = trial.propensity {
         blocks.extend((x.nrows() > 1).then_some(x));
     }
+    blocks.extend(trial.dropout.map(|dropout| dropout.covariates));
     let mut keys: Vec<u64> = rows.iter().map(|&row| trial.arm[row].into()).collect();
     for values in blocks
         .iter()

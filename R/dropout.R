@@ -1,0 +1,160 @@
+# The weights for dropout, censoring and leverage, which Rust's `nuisance`
+# estimates, and what is said about them.
+
+# A patient with an outcome who stands for more than this many is reported.
+extreme_weight <- 20
+
+# Each patient's `leverage` weight, `chance` of being observed and `observation`
+# weight.
+patient_weights <- function(design) {
+  ones <- rep(1, length(design$outcome))
+  parts <- if (!is.null(design$observed) || !is.null(design$leverage)) {
+    core_watched(
+      function(watch) .Call(wrap__patient_weights, core_data(design), watch),
+      cost = fit_cost(design)
+    )
+  }
+  chance <- parts$chance %||% ones
+  list(
+    leverage = parts$leverage %||% ones, chance = chance,
+    observation = replace(1 / chance, !(design$observed %||% TRUE), 0)
+  )
+}
+
+# Each patient's inverse probability of having an outcome, or 0 without one. New
+# patients have dropout of their own, so the model is fitted to them afresh.
+observation_weights <- function(fit, design = fit$design) {
+  if (is.null(design$observed)) {
+    return(rep(1, length(design$outcome)))
+  }
+  if (is.null(design$dropout)) {
+    return(design$observation)
+  }
+  if (is.null(design$rows)) {
+    if (!is.null(design$horizon)) {
+      check_horizon(design$horizon, design$outcome, design$observed, design)
+    }
+    check_observed(design)
+    warn_weights(design)
+  }
+  patient_weights(design)$observation
+}
+
+# The weight with which each patient enters a fit.
+fit_weights <- function(fit) {
+  parts <- patient_weights(fit$design)
+  case_weights(fit$design) * parts$observation * parts$leverage
+}
+
+check_observed <- function(design) {
+  used <- case_weights(design) > 0
+  empty <- setdiff(design$arm[used], design$arm[has_outcome(design)])
+  if (length(empty) > 0) {
+    abort(
+      "Nobody in the arm ", list_values(design$arms[empty]), " has an outcome",
+      if (!is.null(design$horizon)) " by the `horizon`. Shorten it, or",
+      if (is.null(design$horizon)) ", so no weighting can stand in for them. Do",
+      " without that arm by `subset`."
+    )
+  }
+}
+
+warn_weights <- function(design) {
+  if (is.null(design$observed) && is.null(design$leverage)) {
+    return(invisible())
+  }
+  parts <- patient_weights(design)
+  weights <- case_weights(design) * parts$leverage
+  kept <- sum(weights) / sum(case_weights(design))
+  if (kept < 0.8) {
+    warn(
+      "leverage = \"bounded\" sets aside ", percent_of(1 - kept), " of the ",
+      "patients, which is more than stray values explain. Transform the ",
+      "long-tailed covariates, as by log(), or use leverage = \"full\"."
+    )
+  }
+  largest <- max(parts$observation[weights > 0])
+  # Where some patients had no chance of an outcome, no weight shows it.
+  totals <- rowsum(cbind(weights * parts$observation, weights), design$arm)
+  unseen <- max(1 - totals[, 1] / totals[, 2], na.rm = TRUE)
+  hopeless <- sum(parts$chance < 0.01 & weights > 0 & is.null(design$horizon))
+  faults <- c(
+    if (largest > extreme_weight) {
+      paste("one patient stands for", big_number(round(largest)))
+    },
+    if (hopeless > 0) {
+      paste(count_of(hopeless, "patient"), "had under a 1% chance of an outcome")
+    } else if (unseen > 0.1) {
+      paste("nobody stands for", percent_of(unseen), "of an arm")
+    }
+  )
+  if (length(faults) > 0) {
+    warn(
+      "Extreme dropout weights: ", list_items(faults), ". The estimates may be ",
+      "biased and their errors too small. ",
+      if (is.null(design$horizon)) "Simplify" else "Shorten `horizon`, simplify",
+      " `dropout`, or use `subset` to keep the patients who could have been ",
+      "followed to the end."
+    )
+  }
+}
+
+percent_of <- function(share) {
+  paste0(signif(100 * share, if (share > 0.995) 3 else 2), "%")
+}
+
+# For methods that would take a placeholder for an outcome.
+check_complete_outcomes <- function(design, method, remedy) {
+  if (!is.null(design$observed)) {
+    abort(
+      method, " cannot allow for ",
+      if (is.null(design$horizon)) "dropout" else "censoring", ". ", remedy
+    )
+  }
+}
+
+# The covariates whose outlying values are weighted down, as a matrix.
+leverage_columns <- function(design, columns, data) {
+  columns <- numeric_vectors(judged_columns(design, columns, data))
+  columns <- Filter(function(x) all(is.finite(x)), columns)
+  matrix(as.double(unlist(columns, use.names = FALSE)), length(design$arm))
+}
+
+describe_weights <- function(design) {
+  if (is.null(design$observed) && is.null(design$leverage)) {
+    return(NULL)
+  }
+  used <- case_weights(design) > 0
+  parts <- lapply(patient_weights(design), `[`, used)
+  c(
+    if (!is.null(design$observed)) describe_dropout(design, parts$observation),
+    if (!is.null(design$leverage)) {
+      paste0(
+        "Leverage: bounded; ", count_of(sum(parts$leverage < 1), "patient"),
+        " weighted down for outlying covariates",
+        if (any(parts$leverage == 0)) {
+          paste0(", ", big_number(sum(parts$leverage == 0)), " to zero")
+        }
+      )
+    }
+  )
+}
+
+describe_dropout <- function(design, weights) {
+  censored <- !is.null(design$horizon)
+  model <- if (ncol(design$dropout) == 1) {
+    if (censored) "the Kaplan-Meier estimate" else "the share observed"
+  } else {
+    paste(
+      if (censored) "Cox" else "logistic", "regression on",
+      deparse1(without_parentheses(design$terms$dropout[[2]]))
+    )
+  }
+  paste0(
+    if (censored) "Censoring: " else "Dropout: ",
+    count_of(sum(weights == 0), "patient"), " (", percent_of(mean(weights == 0)),
+    if (censored) ") lost before the horizon" else ") without an outcome",
+    "; the rest weighted by up to ", format(max(weights), digits = 3), ", from ",
+    model, " in each ", if (is.null(design$sequence)) "arm" else "sequence of arms"
+  )
+}

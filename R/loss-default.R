@@ -1,0 +1,117 @@
+# The loss that suits an outcome, and what is said when another is asked for.
+#
+# A robust loss treats the rarer values of a binary or mostly tied outcome as
+# outliers, and so shrinks the contrast, often to exactly zero.
+
+outcome_kinds <- c(
+  censored = "the outcome is censored",
+  binary = "the outcome has two values",
+  tied = "over half of the outcomes are tied",
+  collapsed = "Huber's scale collapsed to zero"
+)
+
+outcome_kind <- function(design) {
+  found <- c(!is.null(design$horizon), isTRUE(design$binary), isTRUE(design$tied))
+  if (any(found)) names(outcome_kinds)[which(found)[1]]
+}
+
+# Whether a matched `call` left its estimator to a robust default.
+is_default_loss <- function(loss, call) {
+  given <- names(call) %in% c("loss", loss_parameter_names("huber"))
+  loss$name %in% c("huber", "auto") && !any(given)
+}
+
+# Fits the `stages` (see new_stage()) by `fit`, which gives a list of fits. Those
+# whose loss is the `default` take squared loss if the outcome calls for it.
+fit_suitably <- function(stages, default, design, fit) {
+  kind <- if (any(default)) outcome_kind(design)
+  if (is.null(kind)) {
+    fits <- fit(stages)
+    if (!any(vapply(fits[default], has_collapsed, NA))) {
+      return(fits)
+    }
+  }
+  stages[default] <- lapply(stages[default], function(stage) {
+    stage$loss <- loss_squared()
+    c(stage, list(squared_for = kind %||% "collapsed"))
+  })
+  fit(stages)
+}
+
+has_collapsed <- function(fit) {
+  "scale_collapsed" %in% fit$status || isTRUE(fit[["choice"]]$tied >= 0.5)
+}
+
+describe_outcome <- function(fit) {
+  design <- fit$design
+  c(
+    if (isTRUE(design$binary)) describe_coding(fit$request),
+    if (!is.null(design$horizon)) {
+      paste("Horizon: times are cut off at", format(design$horizon))
+    },
+    describe_weights(design),
+    if (!is.null(fit$squared_for)) {
+      paste0(
+        "Loss: squared in place of a robust one, as ",
+        outcome_kinds[[fit$squared_for]]
+      )
+    }
+  )
+}
+
+describe_coding <- function(request) {
+  formula <- request$formula
+  outcome <- attempt(eval(formula[[2]], request$data, environment(formula)))
+  if (nlevels(outcome) == 2) {
+    levels <- vapply(levels(outcome), list_values, "")
+    paste0("Coding: ", levels[2], " counts as 1, and ", levels[1], " as 0")
+  }
+}
+
+warn_unsuited <- function(fit) {
+  kind <- outcome_kind(fit$design)
+  if (is.null(kind) || fit$loss$name == "squared" || has_collapsed(fit)) {
+    return(invisible())
+  }
+  if (kind == "censored" && fit$loss$name == "pinball") {
+    return(warn_beyond_horizon(fit))
+  }
+  warn(
+    "As ", outcome_kinds[[kind]], ", ", format(fit$loss), " does not estimate ",
+    "a difference in ",
+    if (kind == "censored") "restricted mean survival" else "risk or mean",
+    ", and can shrink it to zero. For that difference, use loss = \"squared\"."
+  )
+}
+
+# A quantile of the time cut off at the horizon is one of survival only below it.
+check_reached <- function(design, loss) {
+  if (is.null(design$horizon) || loss$name != "pinball") {
+    return(invisible())
+  }
+  weights <- case_weights(design) * patient_weights(design)$observation
+  ended <- weights * (design$outcome < design$horizon)
+  shares <- c(rowsum(ended, design$arm) / rowsum(weights, design$arm))
+  if (min(shares) < max(loss$tau) - 1e-9) {
+    abort(
+      "The quantile `tau` = ", max(loss$tau), " of survival is not reached: by ",
+      "the horizon, only ", percent_of(min(shares)), " of the arm ",
+      arm_labels(design)[which.min(shares)], " had the event. Lower `tau`, ",
+      "lengthen `horizon`, or compare restricted means by loss = \"squared\"."
+    )
+  }
+}
+
+warn_beyond_horizon <- function(fit) {
+  design <- fit$design
+  fitted <- row_maximum(as.matrix(design$outcome - fit$residuals))
+  beyond <- fitted >= design$horizon * (1 - 1e-9)
+  share <- stats::weighted.mean(beyond, case_weights(design))
+  if (share > 0.05) {
+    warn(
+      "For ", percent_of(share), " of the patients the fitted quantile lies at ",
+      "or beyond the horizon, where the data cannot reach it, so the contrast ",
+      "is too small for them. Lower `tau`, or use loss = \"squared\"."
+    )
+  }
+}

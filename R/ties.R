@@ -1,0 +1,27 @@
+# Recommendations that a tie between arms decides, and not the data.
+
+# A smaller share of ties is not worth a remark.
+notable_ties <- 0.05
+
+# `contrasts` are as from rule_contrasts().
+describe_tied_arms <- function(contrasts, design) {
+  values <- if (design$maximize) contrasts$values else -contrasts$values
+  benefit <- cbind(double(nrow(values)), values)
+  best <- .rowSums(
+    benefit >= row_maximum(benefit) - contrasts$rounding,
+    nrow(benefit), ncol(benefit)
+  )
+  share <- mean(best[case_weights(design) > 0] > 1, na.rm = TRUE)
+  if (isTRUE(share >= notable_ties)) {
+    paste0(
+      "For ", percent_of(share), " of the patients the best arms are tied ",
+      "exactly, and they get the first of them for that reason alone. If tied ",
+      "outcomes hold a robust loss at zero, use loss = \"squared\"."
+    )
+  }
+}
+
+warn_tied_arms <- function(contrasts, design) {
+  note <- describe_tied_arms(contrasts, design)
+  if (!is.null(note)) warn(note)
+}

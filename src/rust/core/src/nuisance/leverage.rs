@@ -1,0 +1,91 @@
+//! Weights that set aside patients whose covariates lie far from the rest.
+//!
+//! Each side of each covariate has a fence where its own tail would end: the gaps
+//! between its quantiles are continued as a geometric series, which is exact for
+//! normal and for log-normal data. A fence of so many MADs would cut off the most
+//! informative patients of a skewed covariate.
+
+use crate::linalg::column;
+use crate::{Context, Result, Trial};
+
+/// The normal's shares of `|z|` below 0.75 and 1.5. So a fence withstands outliers in
+/// an eighth of its side.
+const SHARES: [f64; 2] = [0.546_745_3, 0.866_385_6];
+/// Further steps of 0.75, which put a normal's fence at 3.75 standard deviations.
+const STEPS: i32 = 3;
+/// The growth of the gaps in a log-normal whose logarithm has a deviation of 2.
+const MOST_GROWTH: f64 = 4.5;
+/// A side with less of the untied weight than this may hold nothing but outliers.
+const LEAST_SIDE: f64 = 0.250_314;
+/// The centre lies midway between the quantiles this far from a half, so that it
+/// does not hang on rounding where exactly half of the weight lies on each side.
+const SLACK: f64 = 3.141e-4;
+
+/// A value and its weight.
+type Point = (f64, f64);
+
+/// Each row's least weight over the trial's `leverage` columns, if it has any: one
+/// inside the fences, and falling smoothly to zero at twice their distance.
+pub fn leverage_weights(trial: &Trial, context: &Context) -> Result<Option<Vec<f64>>> {
+    let Some(x) = trial.leverage else {
+        return Ok(None);
+    };
+    let mut weights = vec![1.0; trial.rows()];
+    for values in (0..x.ncols()).map(|index| column(x, index)) {
+        context.check()?;
+        let points = (0..values.len()).map(|row| (values[row], trial.case_weight(row)));
+        let (centre, [below, above]) = fences(points.filter(|point| point.1 > 0.0).collect());
+        for (weight, value) in weights.iter_mut().zip(values) {
+            let reach = ((centre - value) / below).max((value - centre) / above);
+            let excess = (reach - 1.0).clamp(0.0, 1.0);
+            *weight = (1.0 - excess * excess).powi(2).min(*weight);
+        }
+    }
+    Ok(Some(weights))
+}
+
+/// The median, and the distances from it to the lower and the upper fence. Values
+/// tied at the median say nothing of the tails, so rare and mostly zero covariates
+/// are judged by their other values.
+fn fences(mut points: Vec<Point>) -> (f64, [f64; 2]) {
+    let sort = |points: &mut [Point]| points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    sort(&mut points);
+    let centre = quantile(&points, 0.5 - SLACK) / 2.0 + quantile(&points, 0.5 + SLACK) / 2.0;
+    let distance = |&(value, weight): &Point| ((value - centre).abs(), weight);
+    let below = points.iter().rev().filter(|point| point.0 < centre);
+    let above = points.iter().filter(|point| point.0 > centre);
+    let sides: [Vec<Point>; 2] = [below.map(distance).collect(), above.map(distance).collect()];
+    let untied = total(&sides[0]) + total(&sides[1]);
+    let fences = [0, 1].map(|side| {
+        if total(&sides[side]) > LEAST_SIDE * untied {
+            return fence(&sides[side]);
+        }
+        let mut both = sides.concat();
+        sort(&mut both);
+        fence(&both)
+    });
+    (centre, fences)
+}
+
+fn fence(distances: &[Point]) -> f64 {
+    if distances.is_empty() {
+        return f64::INFINITY;
+    }
+    let [near, far] = SHARES.map(|share| quantile(distances, share));
+    let gap = (far - near).max(near);
+    let growth = (gap / near).min(MOST_GROWTH);
+    far + gap * (1..=STEPS).map(|step| growth.powi(step)).sum::<f64>()
+}
+
+fn total(points: &[Point]) -> f64 {
+    points.iter().map(|point| point.1).sum()
+}
+
+fn quantile(sorted: &[Point], share: f64) -> f64 {
+    let mut needed = share * total(sorted);
+    let reached = sorted.iter().find(|point| {
+        needed -= point.1;
+        needed <= 0.0
+    });
+    reached.map_or(0.0, |point| point.0)
+}
