@@ -91,12 +91,18 @@ auto_kind <- function() {
 }
 
 # The columns from which terms are made. Rust drops those that repeat or are
-# constant. Products of other columns are blanked, because a curve in `age:sex`
-# would change with the origin of age.
+# constant.
 auto_covariates <- function(design) {
-  x <- cbind(design$baseline, design$contrast, design$propensity$covariates)
+  without_products(
+    cbind(design$baseline, design$contrast, design$propensity$covariates)
+  )
+}
+
+# Products of other columns are blanked, because a curve in `age:sex` would
+# change with the origin of age.
+without_products <- function(x) {
   is_product <- function(parts) length(parts) > 1 && all(parts %in% colnames(x))
-  parts <- strsplit(colnames(x), ":", fixed = TRUE)
+  parts <- strsplit(as.character(colnames(x)), ":", fixed = TRUE)
   x[, vapply(parts, is_product, logical(1))] <- 0
   x
 }

@@ -30,7 +30,7 @@ describe_design <- function(fit) {
         )
       }
     ),
-    paste("Propensity:", describe_propensity(design))
+    paste("Propensity:", describe_propensity(design, kind_of(fit)))
   )
 }
 
@@ -38,13 +38,14 @@ outcome_name <- function(fit) {
   variable_name(fit$request$formula[[2]])
 }
 
-describe_propensity <- function(design) {
+describe_propensity <- function(design, kind = NULL) {
   known <- design$propensity$known
   switch(propensity_kind(design),
     shares = "the arms' observed shares",
-    model = paste(
+    model = paste0(
+      if (isTRUE(kind$curved)) "flexible, cross-fitted ",
       if (length(design$arms) == 2) "logistic" else "multinomial",
-      "regression on",
+      " regression on ",
       deparse1(without_parentheses(design$terms$propensity[[2]]))
     ),
     known = if (nrow(known) > 1) {

@@ -110,8 +110,13 @@ propensity_kind <- function(design) {
 # Each patient's probability of each arm, reference first, for the rows of
 # `design` and by what `fit` estimated.
 propensity_matrix <- function(fit, design = fit$design) {
-  values <- if (propensity_kind(design) == "model") {
+  shape <- fit[["shape"]]$propensity
+  values <- if (!is.null(shape) && identical(design, fit$design)) {
+    # These were cross-fitted.
+    fit$propensity$values
+  } else if (propensity_kind(design) == "model") {
     model <- c(design$propensity, fit$propensity["coefficients"])
+    model$shape <- shape
     core_value(.Call(wrap__apply_propensity, model))
   } else {
     design$propensity$known %||% fit$propensity$values

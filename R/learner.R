@@ -7,6 +7,7 @@
 #   title       a function of a fit, for the head of its printout
 #   notes       the same, for the paragraphs after its design
 #   wide        TRUE if it takes more coefficients than rows
+#   curved      TRUE if its coefficients only summarise its contrast
 #   loss        a loss of its own, which only the outcome overrules
 #   tuning      a function that checks its own arguments, and lists them
 #   settle      a function of the learner and a design that completes the former
@@ -15,7 +16,10 @@
 #   rule        the elements of a fit, besides coefficients, that hold its rule
 #   resamples   the bootstrap's default size
 learner_kinds <- function() {
-  list(linear = linear_kind(), auto = auto_kind(), lasso = lasso_kind())
+  list(
+    linear = linear_kind(), auto = auto_kind(), lasso = lasso_kind(),
+    flexible = flexible_kind()
+  )
 }
 
 linear_kind <- function() {

@@ -67,6 +67,13 @@ predict_design <- function(fit, design, type) {
 }
 
 contrast_intervals <- function(fit, design, inference, level) {
+  if (isTRUE(kind_of(fit)$curved)) {
+    abort(
+      "A flexible fit has no intervals for one patient: its penalties bias ",
+      "the contrast by an unknown amount. confint() has those of its linear ",
+      "summary."
+    )
+  }
   estimates <- contrast_values(fit, design)
   root <- zero_if_na(covariance_root(inference, part_index(fit, "contrast")))
   width <- ncol(design$contrast)

@@ -19,7 +19,10 @@ q_learning(
   reference = NULL,
   maximize = TRUE,
   control = rrITR_control(),
-  ...
+  ...,
+  dropout = NULL,
+  horizon = NULL,
+  leverage = c("full", "bounded")
 )
 
 a_learning(
@@ -36,12 +39,17 @@ a_learning(
   reference = NULL,
   maximize = TRUE,
   control = rrITR_control(),
-  ...
+  ...,
+  dropout = NULL,
+  horizon = NULL,
+  leverage = c("full", "bounded")
 )
 }
 \arguments{
 \item{formula}{\code{outcome ~ baseline}, as in \code{\link[=lm]{lm()}}. A \code{.} stands for all
-other columns but those used as treatment, propensity, weights or cluster.}
+other columns but those used as treatment, propensity, weights or cluster.
+The outcome is numeric, logical, a factor of two levels of which the second
+counts as 1, or a right-censored \code{survival::Surv()}.}
 
 \item{data}{A data frame. It may also come first, as from a pipe.}
 
@@ -80,6 +88,20 @@ coefficients do not.}
 \item{control}{Solver settings from \code{\link[=rrITR_control]{rrITR_control()}}.}
 
 \item{...}{Parameters of a loss given by name, such as \code{tau = 0.25}.}
+
+\item{dropout}{A one-sided formula for who has no outcome, fitted in each arm:
+by logistic regression for a missing outcome, and by Cox's for censoring
+before the horizon. Its terms may be measured after treatment. \code{~ 1} gives
+the arm's share, or the Kaplan-Meier estimate, which is the default for a
+censored outcome. Without it, rows with a missing outcome are dropped.}
+
+\item{horizon}{For a censored outcome, the time up to which survival is
+compared.}
+
+\item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
+with a numeric covariate far beyond the rest. A weight starts to fall where
+that covariate's tail should end, 3.75 standard deviations out if it is
+normal and further if it is skewed, and is zero twice as far from the median.}
 }
 \value{
 A fit of class \code{rrITR}; see \code{\link[=rrITR]{rrITR()}}.

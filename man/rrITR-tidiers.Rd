@@ -7,7 +7,15 @@
 \alias{augment.rrITR}
 \title{Tidy a fit}
 \usage{
-\method{tidy}{rrITR}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{rrITR}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  ...,
+  effects = NULL,
+  parametric = NULL,
+  exponentiate = FALSE
+)
 
 \method{glance}{rrITR}(x, ...)
 
@@ -22,6 +30,8 @@ their level.}
 \item{...}{For \code{tidy()}: \code{se}, \code{R}, \code{resample} and \code{seed}, as in
 \code{\link[=summary.rrITR]{summary.rrITR()}}, with which it agrees.}
 
+\item{effects, parametric, exponentiate}{Passed by \code{mice::pool()}, and not used.}
+
 \item{data}{The data frame to add to; by default the one that was fitted.}
 
 \item{newdata}{Other patients, in place of \code{data}.}
@@ -35,7 +45,8 @@ their level.}
 \code{converged}, \code{unique}, \code{arms} and \code{nobs}.
 \item \code{augment()}: the data with the recommended \code{.treatment}, the \code{.contrast}
 (\verb{.contrast.<arm>} for more than two arms) and, for the patients of the
-fit, \code{.fitted} and \code{.resid}.
+fit, \code{.fitted} and \code{.resid}. With dropout, censoring or bounded leverage,
+\code{.weight} is each patient's whole weight in the fit.
 }
 
 For a quantile process, the rows are repeated for each value in a column

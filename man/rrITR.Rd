@@ -18,12 +18,17 @@ rrITR(
   reference = NULL,
   maximize = TRUE,
   control = rrITR_control(),
-  ...
+  ...,
+  dropout = NULL,
+  horizon = NULL,
+  leverage = c("full", "bounded")
 )
 }
 \arguments{
 \item{formula}{\code{outcome ~ baseline}, as in \code{\link[=lm]{lm()}}. A \code{.} stands for all
-other columns but those used as treatment, propensity, weights or cluster.}
+other columns but those used as treatment, propensity, weights or cluster.
+The outcome is numeric, logical, a factor of two levels of which the second
+counts as 1, or a right-censored \code{survival::Surv()}.}
 
 \item{data}{A data frame. It may also come first, as from a pipe.}
 
@@ -31,7 +36,8 @@ other columns but those used as treatment, propensity, weights or cluster.}
 effect of treatment. By default, the baseline's terms.}
 
 \item{loss}{\code{"huber"}, \code{"pinball"} (or \code{"quantile"}), \code{"epsilon"} or
-\code{"squared"}, or a \link{loss} object.}
+\code{"squared"}, or a \link{loss} object. If none is given, Huber's loss gives way
+to squared loss for a binary, mostly tied or censored outcome.}
 
 \item{treatment}{The column of arms, bare or quoted: numeric, logical, text
 or a factor.}
@@ -62,6 +68,20 @@ coefficients do not.}
 \item{control}{Solver settings from \code{\link[=rrITR_control]{rrITR_control()}}.}
 
 \item{...}{Parameters of a loss given by name, such as \code{tau = 0.25}.}
+
+\item{dropout}{A one-sided formula for who has no outcome, fitted in each arm:
+by logistic regression for a missing outcome, and by Cox's for censoring
+before the horizon. Its terms may be measured after treatment. \code{~ 1} gives
+the arm's share, or the Kaplan-Meier estimate, which is the default for a
+censored outcome. Without it, rows with a missing outcome are dropped.}
+
+\item{horizon}{For a censored outcome, the time up to which survival is
+compared.}
+
+\item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
+with a numeric covariate far beyond the rest. A weight starts to fall where
+that covariate's tail should end, 3.75 standard deviations out if it is
+normal and further if it is skewed, and is zero twice as far from the median.}
 }
 \value{
 A list of class \code{rrITR}, for \link[=predict.rrITR]{predict()},
@@ -95,6 +115,27 @@ independent of treatment given the covariates, which \code{\link[=kci_test]{kci_
 A column that is constant or a combination of earlier ones gets the
 coefficient \code{NA}, as in \code{\link[=lm]{lm()}}; baseline columns count as the earlier ones.
 }
+\section{Binary, missing and censored outcomes}{
+
+A robust loss takes the rarer values of a binary or mostly tied outcome for
+outliers. So if no \code{loss} is given, it is squared for an outcome that has two
+values, is over half tied, is censored, or collapses Huber's scale. The
+contrast is then a difference in risk, mean or restricted mean survival.
+
+With \code{dropout}, patients who have an outcome are weighted by the inverse of
+their probability of having one. That removes the bias of leaving out the
+rest if, given the arm and the terms of \code{dropout}, whether an outcome is seen
+does not depend on its value. The rest still count for the propensity, and get
+recommendations and fitted values. Standard errors allow for the weighting.
+
+A censored time becomes the smaller of itself and \code{horizon}, and is unknown
+only for those lost before then. Pinball loss gives a quantile of survival, if
+every arm reaches it by the horizon. With no covariates both are exactly
+those of Kaplan and Meier.
+
+For missing covariates, fit each imputed data set and use \code{mice::pool()}.
+}
+
 \examples{
 trial <- simulate_trial(400, error = "cauchy", seed = 1)
 fit <- rrITR(y ~ x1 + x2 + x3, trial, loss = "huber")

@@ -28,7 +28,8 @@ factor, or else the lowest value.}
 \item{propensity}{\code{NULL}, a number, a vector or a matrix, as in \code{\link[=rrITR]{rrITR()}}.}
 
 \item{loss}{\code{"huber"}, \code{"pinball"} (or \code{"quantile"}), \code{"epsilon"} or
-\code{"squared"}, or a \link{loss} object.}
+\code{"squared"}, or a \link{loss} object. If none is given, Huber's loss gives way
+to squared loss for a binary, mostly tied or censored outcome.}
 
 \item{weights}{Case weights, or \code{NULL}.}
 

@@ -24,12 +24,17 @@ rrITR_lasso(
   tune = c("bic", "cv"),
   penalize_baseline = NULL,
   folds = 10,
-  seed = 1
+  seed = 1,
+  dropout = NULL,
+  horizon = NULL,
+  leverage = c("full", "bounded")
 )
 }
 \arguments{
 \item{formula}{\code{outcome ~ baseline}, as in \code{\link[=lm]{lm()}}. A \code{.} stands for all
-other columns but those used as treatment, propensity, weights or cluster.}
+other columns but those used as treatment, propensity, weights or cluster.
+The outcome is numeric, logical, a factor of two levels of which the second
+counts as 1, or a right-censored \code{survival::Surv()}.}
 
 \item{data}{A data frame. It may also come first, as from a pipe.}
 
@@ -38,7 +43,8 @@ baseline's terms. Give thousands of candidates as one matrix column, since
 R is slow to expand a formula of that many terms.}
 
 \item{loss}{\code{"huber"}, \code{"pinball"} (or \code{"quantile"}), \code{"epsilon"} or
-\code{"squared"}, or a \link{loss} object.}
+\code{"squared"}, or a \link{loss} object. If none is given, Huber's loss gives way
+to squared loss for a binary, mostly tied or censored outcome.}
 
 \item{treatment}{The column of arms, bare or quoted: numeric, logical, text
 or a factor.}
@@ -83,6 +89,20 @@ alone has fewer than two rows for each.}
 
 \item{folds, seed}{For \code{tune = "cv"}, the number of folds and the seed that
 assigns them; \code{NULL} draws one from R's random numbers.}
+
+\item{dropout}{A one-sided formula for who has no outcome, fitted in each arm:
+by logistic regression for a missing outcome, and by Cox's for censoring
+before the horizon. Its terms may be measured after treatment. \code{~ 1} gives
+the arm's share, or the Kaplan-Meier estimate, which is the default for a
+censored outcome. Without it, rows with a missing outcome are dropped.}
+
+\item{horizon}{For a censored outcome, the time up to which survival is
+compared.}
+
+\item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
+with a numeric covariate far beyond the rest. A weight starts to fall where
+that covariate's tail should end, 3.75 standard deviations out if it is
+normal and further if it is skewed, and is zero twice as far from the median.}
 }
 \value{
 A fit of class \code{rrITR_lasso}, with the elements and methods of

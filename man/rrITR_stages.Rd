@@ -16,7 +16,10 @@ rrITR_stages(
   na.action,
   maximize = TRUE,
   control = rrITR_control(),
-  ...
+  ...,
+  dropout = NULL,
+  horizon = NULL,
+  leverage = c("full", "bounded")
 )
 
 itr_stage(
@@ -59,6 +62,18 @@ coefficients do not.}
 
 \item{...}{Parameters of the loss, and in \code{itr_stage()} also the estimator's
 own arguments, such as \code{tune = "cv"}.}
+
+\item{dropout}{A one-sided formula for who has no final outcome, of anything
+measured before it. A logistic regression is fitted within each sequence of
+arms, and weights every stage. It allows for patients who left after their
+last decision.}
+
+\item{horizon}{Must be \code{NULL}: a regime's outcome cannot be censored.}
+
+\item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
+with a numeric covariate far beyond the rest. A weight starts to fall where
+that covariate's tail should end, 3.75 standard deviations out if it is
+normal and further if it is skewed, and is zero twice as far from the median.}
 
 \item{treatment}{The column of this stage's arms, bare or quoted.}
 

@@ -24,6 +24,11 @@ The new fit.
 Repeats a fit with some arguments changed. The others keep the values that
 they had, so the original data frame and variables need not still exist.
 }
+\details{
+A supplied \code{propensity} stays that of the same arm, whatever the new
+\code{reference}. New \code{data} in another order are refused if the fit was given
+values by row that are not columns, unless those are given again.
+}
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
 update(fit, contrast = ~ . - x3, loss = "pinball", tau = 0.25)

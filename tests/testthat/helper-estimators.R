@@ -7,7 +7,8 @@ estimators <- list(
   q_learning = function(...) q_learning(...),
   a_learning = function(...) a_learning(...),
   auto = function(...) rrITR_auto(...),
-  lasso = function(...) rrITR_lasso(...)
+  lasso = function(...) rrITR_lasso(...),
+  flexible = function(...) rrITR_flexible(...)
 )
 
 # One test for each estimator, in which `body(fit_with)` runs. By default

@@ -136,7 +136,7 @@ test_estimators("inference follows changes of units and shifts", function(fit) {
     }
     expect_equal(bounds(moved) * 1e8, bounds(trial), tolerance = 1e-4)
   }
-}, except = "lasso")
+}, except = c("lasso", "flexible"))
 
 test_estimators("a misspelt argument is an error", function(fit) {
   expect_refusal(fit(toy_trial(), tua = 0.25), "`tua`")

@@ -129,7 +129,7 @@ test_estimators("impossible rows are refused by name", function(fit) {
 
 test_estimators("more coefficients than rows are refused", function(fit) {
   expect_refusal(fit(toy_trial(6)), "more coefficients \\(\\d\\) than rows")
-}, except = "lasso")
+}, except = c("lasso", "flexible"))
 
 test_estimators("a separated propensity model gives a warning", function(fit) {
   trial <- toy_trial()

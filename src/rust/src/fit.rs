@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use rritr_core::learner::{Fit, Linear};
 use rritr_core::nuisance::{leverage_weights, DropoutModels, Nuisance, Propensities};
 use rritr_core::rule::Contrasts;
-use rritr_core::{registry, Control, Model, Patients};
+use rritr_core::{flexible, registry, Control, Model, Patients};
 
 use crate::convert::{
     as_matrix, as_plain, contrasts_to_r, matrix_to_r, plain_to_r, Fields, Settings, TrialData,
@@ -136,10 +136,11 @@ fn apply_rule(request: Robj) -> Robj {
 fn apply_propensity(request: Robj) -> Robj {
     respond(|| {
         let request = Fields::new(&request)?;
-        let values = Propensities::predict(
-            request.matrix("covariates")?,
-            request.numbers("coefficients")?,
-        );
+        let covariates = request.matrix("covariates")?;
+        let values = match request.optional("shape") {
+            Some(_) => flexible::saved_propensities(&request.plain("shape")?, covariates)?,
+            None => Propensities::predict(covariates, request.numbers("coefficients")?),
+        };
         Ok(matrix_to_r(values.as_ref()))
     })
 }

@@ -27,6 +27,11 @@ pub enum Error {
     #[error("There are too few patients for standard errors. Use rrITR() with a fixed loss.")]
     TooFewForErrors,
     #[error(
+        "There are too few patients for standard errors of the linear summary. Put fewer \
+         covariates in the formulas."
+    )]
+    NoSummary,
+    #[error(
         "A sandwich would ignore that the terms were selected. Use se = \"bootstrap\", which \
          allows for the selection."
     )]

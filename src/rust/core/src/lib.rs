@@ -11,6 +11,7 @@ pub mod auto;
 mod context;
 pub mod design;
 mod error;
+pub mod flexible;
 pub mod inference;
 pub mod kci;
 pub mod lasso;

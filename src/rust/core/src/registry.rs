@@ -1,6 +1,7 @@
 //! The learners, by the names under which fits are saved.
 
 use crate::auto::Auto;
+use crate::flexible::Flexible;
 use crate::lasso::Lasso;
 use crate::learner::{Learner, Linear};
 use crate::{Error, Plain, Result};
@@ -12,6 +13,7 @@ pub fn learner(settings: &Plain) -> Result<Box<dyn Learner>> {
         "auto" => Box::new(Auto {
             squared: settings.get("loss").text("name") == Ok("squared"),
         }),
+        "flexible" => Box::new(Flexible::from_settings(settings)?),
         "lasso" => Box::new(Lasso::from_settings(settings)?),
         _ => return Err(Error::Malformed("learner".to_owned())),
     })

@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef};
 
 use crate::linalg::{add_scaled, column, map, multiply, row_blocks};
+use crate::nuisance::Propensities;
 use crate::Patients;
 
 /// Each patient's outcome under the other arms, less that under the reference.
@@ -46,6 +47,11 @@ pub trait Rule: Send + Sync {
         Mat::zeros(patients.baseline.nrows(), 0)
     }
 
+    /// The trial's propensities, if the learner replaced those of the nuisance.
+    fn propensities(&self) -> Option<&Propensities> {
+        None
+    }
+
     /// Whether the baseline is the outcome averaged over the arms by their
     /// propensities, rather than the outcome under the reference.
     fn is_centred(&self) -> bool {
@@ -53,7 +59,7 @@ pub trait Rule: Send + Sync {
     }
 
     /// The fitted outcome under each arm, reference first. `propensities` are as in
-    /// [`Propensities`](crate::nuisance::Propensities).
+    /// [`Propensities`].
     fn outcomes(&self, patients: &Patients, propensities: MatRef<'_, f64>) -> Mat<f64> {
         let (contrasts, baseline) = (self.contrasts(patients).values, self.baseline(patients));
         let mut outcomes = Mat::from_fn(baseline.len(), patients.arms, |row, _| baseline[row]);

@@ -100,6 +100,7 @@ impl Learner for Auto {
             baseline,
             errors,
             precisions,
+            propensities: None,
         }))
     }
 }

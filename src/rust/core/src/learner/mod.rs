@@ -16,7 +16,7 @@ use crate::loss::Loss;
 use crate::nuisance::Nuisance;
 use crate::rule::{LinearRule, Rule};
 use crate::solver::Report;
-use crate::{Control, Method, Plain, Result, Trial};
+use crate::{Control, Method, Plain, Propensity, Result, Trial};
 
 pub trait Learner: Sync {
     /// Fits the rows to which `nuisance` gives weight. In a resample, `start` holds
@@ -71,6 +71,8 @@ pub struct Working {
     pub errors: Vec<f64>,
     /// Positive for every row that has weight.
     pub precisions: Vec<f64>,
+    /// Known propensities, where the precisions have changed the arms' shares.
+    pub propensities: Option<Mat<f64>>,
 }
 
 impl Working {
@@ -82,15 +84,21 @@ impl Working {
         nuisance: &Nuisance,
     ) -> (Trial<'a>, Nuisance) {
         let weights = self.precisions.iter().enumerate();
-        let nuisance = Nuisance {
+        let mut nuisance = Nuisance {
             weights: Some(weights.map(|(i, p)| p * nuisance.weight(i)).collect()),
             ..nuisance.clone()
         };
+        let mut propensity = trial.propensity;
+        if let Some(known) = &self.propensities {
+            nuisance.propensities.values.clone_from(known);
+            propensity = Propensity::Known(known.as_ref());
+        }
         let baseline = self.baseline.as_ref();
         (
             Trial {
                 baseline,
                 outcome,
+                propensity,
                 ..*trial
             },
             nuisance,

@@ -49,11 +49,15 @@ impl Loss for Epsilon {
         let median = linear::solve(problem, &Kinks::quantile(0.5), start, &quick)?.coordinates;
         let scale = scale_of_misses(problem, &median);
         let fixed = Self {
-            epsilon: Some(SHARE_OF_SCALE * scale),
+            epsilon: Some(self.threshold(scale)),
         };
         let mut solution = fixed.minimise(problem, Some(&median), control)?;
         solution.report.scale = Some(scale);
         Ok(solution)
+    }
+
+    fn threshold(&self, scale: f64) -> f64 {
+        self.epsilon.unwrap_or(SHARE_OF_SCALE * scale)
     }
 
     fn value(&self, residual: f64, threshold: f64) -> f64 {

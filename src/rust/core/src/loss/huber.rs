@@ -52,6 +52,13 @@ impl Loss for Huber {
         Pieces::Quadratic(Blend::huber(threshold))
     }
 
+    fn threshold(&self, scale: f64) -> f64 {
+        match *self {
+            Self::Scaled { k } => k * scale,
+            Self::Fixed { alpha } => alpha,
+        }
+    }
+
     fn value(&self, residual: f64, threshold: f64) -> f64 {
         let score = self.score(residual, threshold);
         score * (residual - 0.5 * score)

@@ -31,6 +31,11 @@ pub trait Loss: Send + Sync {
         control: &Control,
     ) -> Result<Solution>;
 
+    /// The threshold for residuals of this robust scale.
+    fn threshold(&self, _scale: f64) -> f64 {
+        0.0
+    }
+
     fn value(&self, residual: f64, threshold: f64) -> f64;
 
     /// The first derivative; at a kink, any subgradient.

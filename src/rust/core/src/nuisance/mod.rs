@@ -12,7 +12,7 @@ mod size;
 pub use dropout::DropoutModels;
 pub use leverage::leverage_weights;
 pub use propensity::Propensities;
-pub use size::{effective_size, patterns};
+pub use size::{copies, effective_size, patterns};
 
 use crate::loss::Loss;
 use crate::{Control, Propensity, Result, Trial};

@@ -62,7 +62,7 @@ pub fn patterns(trial: &Trial, rows: &[usize]) -> Vec<usize> {
 
 /// The same for copies alone. Where both an outcome and its covariates recur in
 /// other rows, the data are coarse, and equal rows are different patients.
-fn copies(trial: &Trial, rows: &[usize]) -> Vec<usize> {
+pub fn copies(trial: &Trial, rows: &[usize]) -> Vec<usize> {
     let patterns = patterns(trial, rows);
     if patterns.last() == Some(&(rows.len() - 1)) {
         return patterns;

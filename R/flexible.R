@@ -1,0 +1,150 @@
+#' Learn the shape of the contrast
+#'
+#' [rrITR()] needs the contrast's formula to be right. `rrITR_flexible()` only
+#' needs to be told the covariates: it finds their lines, curves, products and
+#' steps under the same robust loss, and has nothing to tune.
+#'
+#' With two arms, it minimises
+#' \deqn{\sum_i M[Y_i - m(X_i) - \{A_i - \pi(X_i)\} C(X_i)]}{
+#' sum M[Y - m(X) - (A - pi(X)) C(X)]}
+#' plus a ridge penalty on each term of the baseline \eqn{m} and of the contrast
+#' \eqn{C}. The penalties are estimated by empirical Bayes. The contrast is a
+#' blend of five such fits, weighted by cross-validation: a constant; lines;
+#' lines, curves and products; trees; and all of these terms together. So it
+#' costs little when the truth is simple.
+#'
+#' The baseline may use the covariates of every formula. A `propensity` formula
+#' also only lists covariates: the propensity is learnt from the same kinds of
+#' term, and cross-fitted. The kinks of the pinball and epsilon losses are
+#' rounded off, the less the more patients there are.
+#'
+#' A patient with a covariate far beyond the others, as after a typing error, is
+#' weighted down, and the printout counts such patients. Beyond the same limits,
+#' the contrast is held constant. The folds follow from the data, so the fit
+#' does not depend on a seed, the order of rows, units or the reference arm.
+#'
+#' @section What the fit says:
+#' * `print()` and `summary()` list the covariates that change the contrast, by
+#'   how much, and how. They test whether any does: each fold is scored by a fit
+#'   to the earlier folds alone, so the search cannot flatter the test.
+#' * `plot()` draws the contrast along a covariate, by default the strongest.
+#' * `coef()`, `vcov()` and `confint()` are about the *best linear summary*: the
+#'   least-squares line through the true contrasts of patients like these. The
+#'   rule does not use it. It has no standard errors unless there are a quarter
+#'   more patients than coefficients. Those of the baseline take its curved part
+#'   as given.
+#' * There are no intervals for one patient's contrast, as the penalties bias it
+#'   by an unknown amount. To judge the rule, use [itr_value()] with `folds`.
+#'
+#' @inheritParams rrITR
+#' @param formula `outcome ~ covariates`. A `.` stands for all other columns but
+#'   those used as treatment, propensity, weights or cluster.
+#' @param contrast A one-sided formula of the covariates that may change the
+#'   effect of treatment. By default, those of `formula`.
+#' @return A fit of class `rrITR_flexible` with the methods of [rrITR()], and:
+#'   \item{blend}{The weights of the five fits.}
+#'   \item{heterogeneity}{The held-out test's `statistic`, which is standard
+#'     normal under a constant contrast, and its one-sided `p.value`.}
+#'   \item{distant}{The positions among the fit's rows of the patients whose
+#'     weight was at least halved for a distant covariate.}
+#'
+#'   The summary has `heterogeneity` too, and a data frame of `modifiers`: the
+#'   `arm`, the `covariate`, its `shape` in words, and its `size`. That is the
+#'   standard deviation of a patient's contrast as this covariate alone varies.
+#' @examples
+#' trial <- simulate_trial(500, error = "lognormal", seed = 1)
+#' trial$y <- trial$y + 3 * trial$treatment * (trial$x2 > 0.5)
+#' fit <- rrITR_flexible(y ~ x1 + x2 + x3, trial)
+#' fit
+#' plot(fit, along = "x2")
+#' confint(fit, se = "sandwich")
+#' @export
+rrITR_flexible <- function(formula, data, contrast = NULL, loss = "huber",
+                           treatment = "treatment", propensity = NULL, weights,
+                           cluster, subset, na.action, reference = NULL,
+                           maximize = TRUE, control = rrITR_control(), ...,
+                           dropout = NULL, horizon = NULL,
+                           leverage = c("full", "bounded")) {
+  loss <- as_loss(loss, ...)
+  check_single_loss(loss, "rrITR_flexible()")
+  learner <- new_learner("flexible", loss)
+  estimate(learner, match.call(), environment(), parent.frame())
+}
+
+flexible_kind <- function() {
+  list(
+    estimator = rrITR_flexible, rule = "shape", wide = TRUE, curved = TRUE,
+    covariates = flexible_covariates, label = label_flexible,
+    title = function(fit) paste("flexible regression,", format(fit$loss)),
+    notes = describe_blend
+  )
+}
+
+# The contrast's come first, since new data may have no others.
+flexible_covariates <- function(design) {
+  parts <- list(design$contrast, design$baseline, design$propensity$covariates)
+  do.call(cbind, lapply(Filter(Negate(is.null), parts), without_products))
+}
+
+label_flexible <- function(fit) {
+  names(fit$blend) <- c(
+    "constant", "lines", "curves", "trees", "curves and trees"
+  )
+  z <- fit$heterogeneity
+  fit$heterogeneity <- list(statistic = z, p.value = stats::pnorm(-z))
+  fit
+}
+
+#' @export
+print.rrITR_flexible <- function(x, digits = 3, ...) {
+  write_paragraphs(describe_fit(x))
+  cat("\n")
+  write_paragraphs(c(
+    describe_flexible(x, modifiers(x), digits),
+    describe_shares(recommended_shares(x)), describe_status(x)
+  ))
+  invisible(x)
+}
+
+#' @rdname rrITR_flexible
+#' @inheritParams summary.rrITR
+#' @param object,x A fit from `rrITR_flexible()`.
+#' @export
+summary.rrITR_flexible <- function(object, se = c("bootstrap", "sandwich"),
+                                   R = NULL,
+                                   resample = c(
+                                     "pairs", "exponential", "residual"
+                                   ),
+                                   seed = 1, ...) {
+  if (object$has_errors) {
+    summary <- summarise_fit(object, infer(object, se, R, resample, seed, ...))
+  } else {
+    none <- matrix(0, 1, length(object$coefficients))
+    summary <- summarise_fit(object, list(se = "sandwich", influence = none))
+    summary$coefficients[, -1] <- NA
+    summary$notes <- "There are too few patients for standard errors."
+  }
+  summary["joint_test"] <- list(NULL)
+  summary$heterogeneity <- object$heterogeneity
+  summary$modifiers <- modifiers(object)
+  summary$rule <- describe_flexible(object, summary$modifiers)
+  summary$heading <- c(summary$heading, paste(
+    "The coefficients are the best linear summary of the contrast. The rule",
+    "does not use them."
+  ))
+  summary
+}
+
+#' @rdname rrITR_flexible
+#' @param which,along As in [plot.rrITR()].
+#' @export
+plot.rrITR_flexible <- function(x, which = "rule", along = NULL, ...) {
+  check_fit(x)
+  which <- check_choice(which, eval(formals(plot.rrITR)$which))
+  if (which != "rule") {
+    return(plot.rrITR(x, which, ...))
+  }
+  along <- along %||% if (nrow(found <- modifiers(x)) > 0) found$covariate[1]
+  drawn <- plot_rule(x, along, inference = NULL, level = NULL, ...)
+  invisible(drawn[setdiff(names(drawn), c("lower", "upper"))])
+}

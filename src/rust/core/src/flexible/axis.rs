@@ -1,0 +1,132 @@
+//! One covariate as the learner sees it: knots at its quantiles, between which
+//! every function of it is linear, and fences, beyond which it is held constant.
+
+use faer::{Mat, Side};
+
+use crate::linalg::{add_scaled, dot, map, product};
+
+/// `(q95 - q75) / (q75 - q50)` of a normal distribution.
+const NORMAL_GROWTH: f64 = 1.44;
+
+/// The knots of a covariate; the first and last are its fences.
+pub fn knots(sorted: &[f64]) -> Vec<f64> {
+    let (rows, [low, high]) = (sorted.len(), fences(sorted));
+    let most = ((2.0 * (rows as f64).sqrt()) as usize).min(250);
+    let mut knots = sorted.to_vec();
+    knots.dedup();
+    if knots.len() > most {
+        knots = map_symmetric(most, rows, |row| sorted[row]);
+    }
+    knots.retain(|&knot| low < knot && knot < high);
+    knots.dedup();
+    [&[low], &knots[..], &[high]].concat()
+}
+
+/// `pick` at about `count` even places in `0..length`, the same from either end.
+fn map_symmetric<T>(count: usize, length: usize, pick: impl Fn(usize) -> T) -> Vec<T> {
+    let near = (0..count.div_ceil(2)).map(|step| step * (length - 1) / (count - 1).max(1));
+    let far = near.clone().rev().map(|place| length - 1 - place);
+    let mut places: Vec<usize> = near.chain(far).collect();
+    places.dedup();
+    places.into_iter().map(pick).collect()
+}
+
+/// Each tail's fence lies past the 5% quantile by twice that quantile's distance from
+/// the median, and further as the tail is longer, so that skew is not taken for error.
+fn fences(sorted: &[f64]) -> [f64; 2] {
+    let median = quantile(sorted, 0.5);
+    // Where most share one value, the others say how far values may lie from it.
+    let mut others = sorted.to_vec();
+    others.retain(|&value| value != median);
+    let sample = match 2 * others.len() < sorted.len() {
+        true => &others,
+        false => sorted,
+    };
+    let tails = [(-1.0, 0.25, 0.05), (1.0, 0.75, 0.95)].map(|(side, near, far)| {
+        [near, far].map(|share| (side * (quantile(sample, share) - median)).max(0.0))
+    });
+    let range = tails[0][1] + tails[1][1];
+    let [below, above] = tails.map(|[near, far]| {
+        let growth = (far - near) / near.max(0.1 * range) / NORMAL_GROWTH;
+        far + (2.0 * far * growth.max(1.0)).max(0.5 * range)
+    });
+    [median - below, median + above]
+}
+
+fn quantile(sorted: &[f64], share: f64) -> f64 {
+    interpolate(sorted, share * (sorted.len() - 1) as f64)
+}
+
+/// Where `value` lies among the knots, as an index with a fraction.
+pub fn position(knots: &[f64], value: f64) -> f64 {
+    let above = knots.partition_point(|&knot| knot <= value);
+    let left = above.clamp(1, knots.len() - 1) - 1;
+    left as f64 + ((value - knots[left]) / (knots[left + 1] - knots[left])).clamp(0.0, 1.0)
+}
+
+/// The value at `position` of the function that has the values `table` at the knots.
+#[inline]
+pub fn interpolate(table: &[f64], position: f64) -> f64 {
+    let left = position as u32 as usize;
+    let right = table[(left + 1).min(table.len() - 1)];
+    table[left] + (position - left as f64) * (right - table[left])
+}
+
+/// The nearest knot. A tie goes towards the middle, whatever the units or their sign.
+pub fn nearest(knots: &[f64], position: f64) -> u8 {
+    let inwards = 0.5 * (knots.len() - 1) as f64 - position;
+    (position + 0.5 + 1e-6f64.copysign(inwards)) as u8
+}
+
+/// The weight of a patient with this value: 1 within the fences, and soon 0 beyond.
+pub fn trust(knots: &[f64], value: f64) -> f64 {
+    let (low, high) = (knots[0], knots[knots.len() - 1]);
+    let excess = (low - value).max(value - high).max(0.0) / (0.25 * (high - low));
+    (1.0 + excess * excess).powi(-2).max(1e-100)
+}
+
+/// A line, then up to `curves` curves from the smoothest on, as values at the knots.
+/// They are orthonormal under `mass`, each knot's share of the patients.
+pub fn shapes(knots: &[f64], mass: &[f64], curves: usize) -> Vec<Vec<f64>> {
+    let span = knots[knots.len() - 1] - knots[0];
+    let ones = vec![1.0; knots.len()];
+    let standardise = |mut table: Vec<f64>, against: &[&[f64]]| {
+        for other in against {
+            let along = dot(&product(&table, mass), other);
+            add_scaled(&mut table, -along, other);
+        }
+        let size = dot(&product(&table, mass), &table).sqrt();
+        (size > 1e-7).then(|| map(&table, |value| value / size))
+    };
+    let Some(line) = standardise(map(knots, |knot| (knot - knots[0]) / span), &[&ones]) else {
+        return Vec::new();
+    };
+    // The curves are the principal components of bends at the knots.
+    let bend = |at: usize| {
+        let below = mass[..=at].iter().sum::<f64>() + 0.5 * mass[at + 1];
+        let table = map(&line, |value| (value - line[at + 1]).abs());
+        let size = (below * (1.0 - below)).max(0.0).sqrt();
+        standardise(table, &[&ones, &line]).map(|table| map(&table, |value| value * size))
+    };
+    let inner = knots.len() - 2;
+    let bends = map_symmetric(inner.min(2 * curves + 4), inner, bend);
+    let bends: Vec<Vec<f64>> = bends.into_iter().flatten().collect();
+    let gram = Mat::from_fn(bends.len(), bends.len(), |i, j| {
+        dot(&product(&bends[i], mass), &bends[j])
+    });
+    let mut shapes = vec![line];
+    if let Some(Ok(eigen)) = (!bends.is_empty()).then(|| gram.self_adjoint_eigen(Side::Lower)) {
+        for index in (0..bends.len()).rev().take(curves) {
+            let mut table = vec![0.0; knots.len()];
+            for (bend, &loading) in bends.iter().zip(eigen.U().col(index).iter()) {
+                add_scaled(&mut table, loading, bend);
+            }
+            shapes.extend(
+                (eigen.S()[index] > 1e-8)
+                    .then(|| standardise(table, &[]))
+                    .flatten(),
+            );
+        }
+    }
+    shapes
+}

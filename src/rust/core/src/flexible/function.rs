@@ -1,0 +1,141 @@
+//! A learnt function: a sum of products of functions of one covariate each.
+
+use faer::{Mat, MatRef};
+
+use super::axis::{interpolate, position};
+use super::basis::Basis;
+use super::blend::Fitted;
+use crate::linalg::{add_scaled, column, map};
+
+/// A covariate: a column of the data, or the reference level of a factor.
+#[derive(Debug, Clone)]
+pub struct Axis {
+    /// The columns whose sum it is.
+    pub columns: Vec<usize>,
+    pub knots: Vec<f64>,
+}
+
+/// NaN where a column is absent.
+pub fn sum_columns(x: MatRef<'_, f64>, columns: &[usize]) -> Vec<f64> {
+    if columns.iter().any(|&index| index >= x.ncols()) {
+        return vec![f64::NAN; x.nrows()];
+    }
+    let mut values = vec![0.0; x.nrows()];
+    for &index in columns {
+        add_scaled(&mut values, 1.0, column(x, index));
+    }
+    values
+}
+
+impl Axis {
+    pub fn positions(&self, x: MatRef<'_, f64>) -> Vec<f64> {
+        map(&sum_columns(x, &self.columns), |value| {
+            position(&self.knots, value)
+        })
+    }
+}
+
+/// A function of one covariate, by its values at the knots.
+#[derive(Debug, Clone)]
+pub struct Factor {
+    pub axis: usize,
+    pub table: Vec<f64>,
+}
+
+/// The product of `factors` for `rows` patients at these `positions` on each axis.
+pub fn evaluate<'a>(
+    factors: impl IntoIterator<Item = &'a Factor>,
+    positions: &[Vec<f64>],
+    rows: usize,
+) -> Vec<f64> {
+    let mut values = vec![1.0; rows];
+    for factor in factors {
+        for (value, &position) in values.iter_mut().zip(&positions[factor.axis]) {
+            *value *= interpolate(&factor.table, position);
+        }
+    }
+    values
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Function {
+    pub constant: f64,
+    pub terms: Vec<Vec<Factor>>,
+}
+
+impl Function {
+    /// Adds `size` times a product, into a term that differs in its first factor only.
+    pub fn add_term(&mut self, size: f64, factors: &[Factor]) {
+        let alike = |term: &&mut Vec<Factor>| {
+            let same = |(a, b): (&Factor, &Factor)| a.axis == b.axis && a.table == b.table;
+            term.len() == factors.len()
+                && term[0].axis == factors[0].axis
+                && term.iter().zip(factors).skip(1).all(same)
+        };
+        if let Some(term) = self.terms.iter_mut().find(alike) {
+            return add_scaled(&mut term[0].table, size, &factors[0].table);
+        }
+        let mut term = factors.to_vec();
+        term[0].table.iter_mut().for_each(|value| *value *= size);
+        self.terms.push(term);
+    }
+
+    pub fn add(&mut self, size: f64, other: &Self) {
+        self.constant += size * other.constant;
+        other
+            .terms
+            .iter()
+            .for_each(|term| self.add_term(size, term));
+    }
+
+    pub fn values(&self, positions: &[Vec<f64>], rows: usize) -> Vec<f64> {
+        let mut values = vec![self.constant; rows];
+        for term in &self.terms {
+            add_scaled(&mut values, 1.0, &evaluate(term, positions, rows));
+        }
+        values
+    }
+}
+
+/// Functions of the same covariates.
+#[derive(Debug, Clone)]
+pub struct Functions {
+    pub axes: Vec<Axis>,
+    pub each: Vec<Function>,
+}
+
+impl Functions {
+    /// Each arm's function less the reference's, in a weighted `blend` of fits to `arms`.
+    pub fn against_reference(basis: &Basis, arms: &[u8], blend: &[(f64, &Vec<Fitted>)]) -> Self {
+        let mut each = vec![Function::default(); (arms.len() - 1).max(1)];
+        for (weight, fits) in blend {
+            for (&arm, fit) in arms.iter().zip(*fits) {
+                match usize::from(arm).checked_sub(1) {
+                    Some(other) => each[other].add(*weight, &fit.function),
+                    None => each
+                        .iter_mut()
+                        .for_each(|own| own.add(-weight, &fit.function)),
+                }
+            }
+        }
+        Self {
+            axes: basis.axes.clone(),
+            each,
+        }
+    }
+
+    /// A column for each function, with NaN for a patient who lacks a covariate.
+    pub fn values(&self, x: MatRef<'_, f64>) -> Mat<f64> {
+        let positions: Vec<Vec<f64>> = self.axes.iter().map(|axis| axis.positions(x)).collect();
+        let values: Vec<_> = self
+            .each
+            .iter()
+            .map(|own| own.values(&positions, x.nrows()))
+            .collect();
+        let mut gaps = vec![0.0; x.nrows()];
+        (0..x.ncols()).for_each(|index| add_scaled(&mut gaps, 0.0, column(x, index)));
+        Mat::from_fn(x.nrows(), values.len(), |row, index| {
+            values[index][row] + gaps[row]
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! Empirical Bayes for the penalties. A term is absent, or its coefficients are
+//! normal with one of a few variances. How many terms of each kind are present, and
+//! how large they are, is learnt from all the terms together.
+
+use crate::linalg::add_scaled;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Line,
+    Curve,
+    /// Of two lines.
+    Product,
+    /// A term that is clearly present, times a line or another such term.
+    Offshoot,
+    /// A leaf of a tree.
+    Leaf,
+}
+
+/// Prior variances, in units of a coefficient's sampling variance.
+const SIZES: [f64; 7] = [1.5, 5.0, 16.0, 64.0, 256.0, 4096.0, 1e6];
+const SIZE_SHARES: [f64; 7] = [0.05, 0.15, 0.3, 0.27, 0.15, 0.06, 0.02];
+/// From each curve to the next rougher one, the variance falls by one of these factors.
+const DECAYS: [f64; 2] = [0.07, 0.5];
+/// The shape and rate of a gamma prior on the number of terms of each kind.
+const COUNTS: [(f64, f64); 5] = [(1.0, 0.5), (0.8, 1.5), (0.8, 1.5), (0.2, 1.5), (0.7, 1.5)];
+/// `SIZE_SHARES` weigh as much as this many terms.
+const PULL: f64 = 2.0;
+
+/// What the data say of one coefficient, given the other terms and their penalties:
+/// its log-likelihood is `score * b - information * b^2 / 2`.
+#[derive(Debug, Clone, Copy)]
+pub struct Evidence {
+    pub score: f64,
+    pub information: f64,
+}
+
+pub struct Posterior {
+    /// The probability that the term is present, with each size.
+    sizes: [f64; 7],
+    /// The share of each unpenalised estimate that its posterior mean keeps.
+    pub kept: Vec<f64>,
+}
+
+impl Posterior {
+    pub fn presence(&self) -> f64 {
+        self.sizes.iter().sum()
+    }
+}
+
+#[derive(Clone)]
+pub struct Prior {
+    /// The expected number of terms of each kind.
+    pub counts: [f64; 5],
+    sizes: [[f64; 7]; 5],
+}
+
+impl Prior {
+    pub fn new() -> Self {
+        Self {
+            counts: COUNTS.map(|(shape, _)| 2.0 * shape),
+            sizes: [SIZE_SHARES; 5],
+        }
+    }
+
+    /// The posterior of a term that is present with probability `chance`.
+    pub fn posterior(&self, kind: Kind, chance: f64, evidence: &[Evidence]) -> Posterior {
+        let decays = &DECAYS[..evidence.len().min(2)];
+        let mut options = Vec::with_capacity(SIZES.len() * decays.len());
+        for (index, size) in SIZES.into_iter().enumerate() {
+            for &decay in decays {
+                let (mut variance, mut fit, mut spread) = (size, 0.0, 1.0);
+                for Evidence { score, information } in evidence {
+                    fit += score * score * variance / (1.0 + variance * information);
+                    spread *= 1.0 + variance * information;
+                    variance *= decay;
+                }
+                let share = chance * self.sizes[kind as usize][index] / decays.len() as f64;
+                options.push((index, decay, share / spread.sqrt(), 0.5 * fit));
+            }
+        }
+        let best = options.iter().fold(0.0, |best, option| option.3.max(best));
+        options
+            .iter_mut()
+            .for_each(|option| option.2 *= (option.3 - best).exp());
+        let total = options
+            .iter()
+            .fold((1.0 - chance) * (-best).exp(), |sum, option| sum + option.2);
+        let mut posterior = Posterior {
+            sizes: [0.0; 7],
+            kept: vec![0.0; evidence.len()],
+        };
+        for (index, decay, weight, _) in options {
+            let (share, mut variance) = (weight / total, SIZES[index]);
+            posterior.sizes[index] += share;
+            for (kept, Evidence { information, .. }) in posterior.kept.iter_mut().zip(evidence) {
+                *kept += share * variance * information / (1.0 + variance * information);
+                variance *= decay;
+            }
+        }
+        posterior
+    }
+
+    /// One step of the EM algorithm, drawn towards few terms of ordinary size.
+    pub fn learn<'a>(&mut self, posteriors: impl Iterator<Item = (Kind, &'a Posterior)>) {
+        let mut totals = [[0.0; 7]; 5];
+        for (kind, posterior) in posteriors {
+            add_scaled(&mut totals[kind as usize], 1.0, &posterior.sizes);
+        }
+        for (kind, totals) in totals.iter().enumerate() {
+            let count: f64 = totals.iter().sum();
+            self.counts[kind] = (count + COUNTS[kind].0) / (1.0 + COUNTS[kind].1);
+            for (size, share) in self.sizes[kind].iter_mut().enumerate() {
+                *share = (totals[size] + PULL * SIZE_SHARES[size]) / (count + PULL);
+            }
+        }
+    }
+}

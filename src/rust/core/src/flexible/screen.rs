@@ -1,0 +1,208 @@
+//! Which of the many curves and products are worth a place in a [`Sum`].
+
+use std::sync::Arc;
+
+use super::basis::Column;
+use super::function::Factor;
+use super::prior::{Evidence, Kind};
+use super::quadratic::Quadratic;
+use super::sum::{Sum, Term};
+use crate::linalg::{add_scaled, map, product, sum_pairs, transposed_times, weighted_gram};
+use crate::{Context, Result};
+
+/// A term that is less likely than this has no place.
+const LEAST_PRESENCE: f64 = 0.03;
+/// The most terms besides lines, and the most that enter at once.
+const MOST_TERMS: usize = 150;
+const MOST_NEW: usize = 12;
+const MOST_PARENTS: usize = 5;
+
+/// A term that may be added: the product of `parts`, or for a curve those columns.
+struct Candidate {
+    kind: Kind,
+    parts: Vec<Arc<Column>>,
+    share: Option<f64>,
+    presence: f64,
+}
+
+impl Sum<'_> {
+    /// Drops the terms that are almost surely absent, and adds the likeliest others.
+    pub fn screen(&mut self, loss: &Quadratic, context: &Context) -> Result<()> {
+        let mut candidates = self.candidates(loss, context)?;
+        self.terms
+            .retain(|term| term.kind == Kind::Line || term.presence > LEAST_PRESENCE);
+        candidates.sort_by(|a, b| b.presence.total_cmp(&a.presence));
+        let room = MOST_TERMS.saturating_sub(
+            self.terms
+                .iter()
+                .filter(|term| term.kind != Kind::Line)
+                .count(),
+        );
+        // Candidates that tie, as the levels of a factor may, enter together or not at all.
+        let bar = candidates
+            .get(room.min(MOST_NEW))
+            .map_or(0.0, |first_out| first_out.presence);
+        for Candidate {
+            kind,
+            mut parts,
+            share,
+            presence,
+        } in candidates
+        {
+            if presence <= bar * (1.0 + 1e-9) {
+                break;
+            }
+            if kind != Kind::Curve {
+                let factors = [&parts[0].factors[..], &parts[1].factors[..]].concat();
+                parts = vec![Arc::new(Column {
+                    factors,
+                    values: product(&parts[0].values, &parts[1].values),
+                })];
+            }
+            self.terms.push(Term::new(kind, &parts, share, 1.0));
+        }
+        Ok(())
+    }
+
+    fn candidates(&self, loss: &Quadratic, context: &Context) -> Result<Vec<Candidate>> {
+        let (basis, chance) = (self.basis, self.chances());
+        let mut candidates = Vec::new();
+        let mut consider = |kind, parts: &[&Arc<Column>], share, evidence: &[Evidence]| {
+            let strength: f64 = evidence
+                .iter()
+                .map(|own| own.score.powi(2) / own.information)
+                .sum();
+            if strength < 2.0 || strength.is_nan() {
+                return;
+            }
+            let mut axes: Vec<usize> = parts
+                .iter()
+                .flat_map(|part| &part.factors)
+                .map(|factor| factor.axis)
+                .collect();
+            axes.sort_unstable();
+            axes.dedup();
+            let chance = chance(kind, &axes, share);
+            if chance * (0.5 * strength).exp() < LEAST_PRESENCE
+                || self
+                    .terms
+                    .iter()
+                    .filter(|term| term.kind == kind && term.axes == axes)
+                    .count()
+                    > usize::from(kind == Kind::Offshoot)
+            {
+                return;
+            }
+            let presence = self
+                .prior
+                .posterior(kind, chance, &loss.discount(&axes, evidence))
+                .presence();
+            if presence > LEAST_PRESENCE {
+                let parts = parts.iter().map(|&part| part.clone()).collect();
+                // Strength ranks those that are all but certain.
+                candidates.push(Candidate {
+                    kind,
+                    parts,
+                    share,
+                    presence: presence * (1.0 + 1e-3 * strength),
+                });
+            }
+        };
+        let weigh = |values: &[f64]| {
+            let score = sum_pairs(values, &loss.score, |x, score| x * score);
+            loss.evidence(
+                score,
+                sum_pairs(values, &loss.curvature, |x, curvature| x * x * curvature),
+            )
+        };
+        for shapes in basis.shapes.iter().filter(|shapes| shapes.len() > 1) {
+            let evidence: Vec<Evidence> = shapes[1..]
+                .iter()
+                .map(|curve| weigh(&curve.values))
+                .collect();
+            consider(
+                Kind::Curve,
+                &shapes[1..].iter().collect::<Vec<_>>(),
+                None,
+                &evidence,
+            );
+        }
+        let scores = weighted_gram(basis.lines.as_ref(), &loss.score, context)?;
+        let sizes = weighted_gram(basis.squares.as_ref(), &loss.curvature, context)?;
+        let line = |axis: usize| &basis.shapes[axis][0];
+        for (i, j) in (0..basis.axes.len()).flat_map(|i| (0..i).map(move |j| (i, j))) {
+            consider(
+                Kind::Product,
+                &[line(i), line(j)],
+                None,
+                &[loss.evidence(scores[(i, j)], sizes[(i, j)])],
+            );
+        }
+        let parents = self.parents(loss);
+        let share = 1.0 / (parents.len() * basis.axes.len()) as f64;
+        for (index, parent) in parents.iter().enumerate() {
+            let apart = |other: &Column| {
+                parent
+                    .factors
+                    .iter()
+                    .all(|own| other.factors.iter().all(|factor| factor.axis != own.axis))
+            };
+            let scores =
+                transposed_times(basis.lines.as_ref(), &product(&parent.values, &loss.score));
+            let sizes = product(&map(&parent.values, |x| x * x), &loss.curvature);
+            let sizes = transposed_times(basis.squares.as_ref(), &sizes);
+            for axis in (0..basis.axes.len()).filter(|&axis| apart(line(axis))) {
+                consider(
+                    Kind::Offshoot,
+                    &[parent, line(axis)],
+                    Some(share),
+                    &[loss.evidence(scores[axis], sizes[axis])],
+                );
+            }
+            for other in parents[..index].iter().filter(|other| apart(other)) {
+                let evidence = weigh(&product(&parent.values, &other.values));
+                consider(
+                    Kind::Offshoot,
+                    &[parent, other],
+                    Some(3.0 * share),
+                    &[evidence],
+                );
+            }
+        }
+        Ok(candidates)
+    }
+
+    /// The largest curves, products and leaves, each as one column of unit size.
+    fn parents(&self, loss: &Quadratic) -> Vec<Arc<Column>> {
+        let size = |term: &Term| term.size() / loss.error();
+        let fertile = |term: &&Term| {
+            term.kind != Kind::Line
+                && term.axes.len() < 3
+                && term.presence > 0.8
+                && size(term) > 1.0
+        };
+        let mut terms: Vec<&Term> = self.terms.iter().filter(fertile).collect();
+        terms.sort_by(|a, b| size(b).total_cmp(&size(a)));
+        let merge = |term: &&Term| {
+            let first = &term.coefficients[0].column;
+            if term.coefficients.len() == 1 {
+                return first.clone();
+            }
+            let mut factor = Factor {
+                axis: term.axes[0],
+                table: vec![0.0; first.factors[0].table.len()],
+            };
+            let mut values = vec![0.0; first.values.len()];
+            for part in &term.coefficients {
+                let weight = part.value / loss.error() / size(term);
+                add_scaled(&mut factor.table, weight, &part.column.factors[0].table);
+                add_scaled(&mut values, weight, &part.column.values);
+            }
+            Arc::new(Column {
+                factors: vec![factor],
+                values,
+            })
+        };
+        terms.iter().take(MOST_PARENTS).map(merge).collect()
+    }
+}

@@ -1,0 +1,276 @@
+//! The trees of a [`Sum`]: leaves that share their gates, so that every patient whom a
+//! cut concerns helps to place it.
+
+use std::sync::Arc;
+
+use super::basis::Column;
+use super::function::Factor;
+use super::prior::Kind;
+use super::quadratic::Quadratic;
+use super::split::{posterior, Gate, Search, DEEPEST};
+use super::sum::{Sum, Term};
+use crate::linalg::{add_scaled, combine, dot, map, mean, product, sum_pairs};
+
+/// The scales of a gate's logistic ramp, as shares of the patients.
+const WIDTHS: [f64; 4] = [1e-9, 0.012, 0.03, 0.07];
+/// Widens a cut's posterior, as the truth is seldom exactly a ramp.
+const CAUTION: f64 = 1.3;
+
+/// A leaf's gates in order, each with whether the leaf lies above its cut.
+pub type Path = Vec<(usize, bool)>;
+
+impl Sum<'_> {
+    /// Moves the cuts there are, and adds leaves. Says whether there are any.
+    pub fn grow(&mut self, loss: &Quadratic) -> bool {
+        self.terms
+            .retain(|term| term.kind != Kind::Leaf || term.presence > 0.1);
+        self.terms.sort_by(|a, b| b.size().total_cmp(&a.size()));
+        let costs = map(&self.affinities(Kind::Leaf), |share| -share.ln());
+        let mut search = Search {
+            basis: self.basis,
+            loss,
+            scores: loss.score.clone(),
+            costs,
+        };
+        let mut used: Vec<usize> = self
+            .terms
+            .iter()
+            .flat_map(|term| &term.path)
+            .map(|step| step.0)
+            .collect();
+        used.sort_unstable();
+        used.dedup();
+        used.iter().for_each(|&gate| self.recut(gate, &mut search));
+        search.remove(&self.values, 0.0);
+        for _ in 0..3 {
+            let Some(leaf) = search.best().filter(|leaf| leaf.merit > 1.0) else {
+                break;
+            };
+            let path: Path = leaf
+                .gates
+                .into_iter()
+                .map(|(gate, above)| (self.enlist(gate, &mut used), above))
+                .collect();
+            let column = self.column(&path, &search);
+            search.remove(&column.values, search.slope(&column.values));
+            self.add_leaf(path, 1.0, &search);
+        }
+        self.add_relatives(&used, &search);
+        // The largest leaf that uses a gate pays for its choice.
+        let mut paid = vec![0.0; self.gates.len()];
+        for term in self.terms.iter_mut().filter(|term| term.kind == Kind::Leaf) {
+            let reuse = 0.4 / used.len() as f64;
+            let chance = |&(gate, _): &(usize, bool)| {
+                f64::max(paid[gate] * reuse, (-self.gates[gate].cost).exp())
+            };
+            term.share = Some(term.path.iter().map(chance).product());
+            term.path
+                .iter()
+                .for_each(|&(gate, _)| paid[gate] = term.presence.max(paid[gate]));
+        }
+        !used.is_empty()
+    }
+
+    fn factors(&self, path: &[(usize, bool)]) -> Vec<Factor> {
+        path.iter()
+            .map(|&(gate, above)| self.gates[gate].side(above))
+            .collect()
+    }
+
+    /// A leaf as a column of unit variance.
+    fn column(&self, path: &[(usize, bool)], search: &Search) -> Arc<Column> {
+        let mut factors = self.factors(path);
+        let values = search.values(&factors);
+        let size = search.variance(&values).sqrt();
+        factors[0].table.iter_mut().for_each(|value| *value /= size);
+        Arc::new(Column {
+            factors,
+            values: map(&values, |value| value / size),
+        })
+    }
+
+    fn add_leaf(&mut self, mut path: Path, presence: f64, search: &Search) {
+        path.sort_unstable();
+        path.dedup_by_key(|step| step.0);
+        // The two sides of a lone gate are the same term.
+        let same = |term: &Term| {
+            term.path == path || (path.len() == 1 && term.path == [(path[0].0, !path[0].1)])
+        };
+        if !self.terms.iter().any(same) {
+            let term = Term::new(
+                Kind::Leaf,
+                &[self.column(&path, search)],
+                None,
+                0.5 + 20.0 * presence,
+            );
+            self.terms.push(Term {
+                path,
+                presence,
+                ..term
+            });
+        }
+    }
+
+    /// The index of a gate, which is that of one in use if they hardly differ.
+    fn enlist(&mut self, gate: Gate, used: &mut Vec<usize>) -> usize {
+        let Factor { axis, table } = &gate.factor;
+        let alike = |&index: &usize| {
+            let other = &self.gates[index].factor;
+            let gap = || {
+                table
+                    .iter()
+                    .zip(&other.table)
+                    .map(|(a, b)| (a - b).abs())
+                    .sum::<f64>()
+            };
+            other.axis == *axis && gap() < 0.12 * table.len() as f64
+        };
+        used.iter().copied().find(alike).unwrap_or_else(|| {
+            used.push(self.gates.len());
+            self.gates.push(gate);
+            self.gates.len() - 1
+        })
+    }
+
+    /// Offers the largest leaves with one gate less, and the best with one more.
+    fn add_relatives(&mut self, used: &[usize], search: &Search) {
+        let clear = self
+            .terms
+            .iter()
+            .filter(|term| term.kind == Kind::Leaf && term.presence > 0.5);
+        let paths: Vec<Path> = clear.take(6).map(|term| term.path.clone()).collect();
+        let mut children = Vec::new();
+        for path in paths {
+            for step in (0..path.len()).filter(|_| path.len() > 1) {
+                self.add_leaf([&path[..step], &path[step + 1..]].concat(), 0.0, search);
+            }
+            let inside = search.values(&self.factors(&path));
+            let weights = product(&inside, &search.loss.curvature);
+            for &gate in used
+                .iter()
+                .filter(|&&gate| path.len() < DEEPEST && path.iter().all(|step| step.0 != gate))
+            {
+                let values = search.values(&self.factors(&[(gate, true)]));
+                let level = mean(&values, &weights);
+                let change = combine(&values, &inside, |value, inside| inside * (value - level));
+                let strength = search.slope(&change).powi(2) * search.variance(&change)
+                    / search.loss.error().powi(2);
+                children.extend((strength > 1.0).then(|| (strength, path.clone(), gate)));
+            }
+        }
+        children.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (_, path, gate) in children.into_iter().take(3) {
+            for above in [false, true] {
+                self.add_leaf([&path[..], &[(gate, above)]].concat(), 0.0, search);
+            }
+        }
+    }
+
+    /// Replaces a gate by its posterior mean over cuts and slopes, given all its leaves.
+    fn recut(&mut self, gate: usize, search: &mut Search) {
+        let uses = |term: &Term| term.path.iter().position(|step| step.0 == gate);
+        // What the sum gains when the gate opens.
+        let mut effect = vec![0.0; self.basis.rows()];
+        for (term, step) in self
+            .terms
+            .iter()
+            .filter_map(|term| Some((term, uses(term)?)))
+        {
+            let mut factors = term.coefficients[0].column.factors.clone();
+            let table = factors.remove(step).table;
+            let rise = term.coefficients[0].value * (table[table.len() - 1] - table[0]);
+            add_scaled(&mut effect, rise, &search.values(&factors));
+        }
+        let old = self.gates[gate].factor.clone();
+        let rows = effect
+            .iter()
+            .zip(&search.scores)
+            .zip(&search.loss.curvature)
+            .zip(search.values(&[old.clone()]));
+        let moments: Vec<_> = rows
+            .map(|(((by, score), curvature), open)| {
+                [by * (score + curvature * by * open), curvature * by * by]
+            })
+            .collect();
+        let noise = search.loss.noise * search.loss.inflation(&[old.axis]) * CAUTION;
+        let Some((table, divergence)) = average_ramp(&search.histogram(old.axis, &moments), noise)
+        else {
+            return;
+        };
+        let change = Factor {
+            table: combine(&table, &old.table, |new, old| new - old),
+            ..old
+        };
+        search.remove(&product(&effect, &search.values(&[change])), 1.0);
+        let cost = divergence + (self.basis.axes.len() as f64).ln();
+        self.gates[gate] = Gate {
+            factor: Factor { table, ..old },
+            cost,
+        };
+        for index in 0..self.terms.len() {
+            if uses(&self.terms[index]).is_some() {
+                self.terms[index].coefficients[0].column =
+                    self.column(&self.terms[index].path, search);
+            }
+        }
+    }
+}
+
+/// The posterior mean of logistic ramps, fitted to each knot's score and curvature, and
+/// that posterior's divergence from the prior.
+fn average_ramp(totals: &[[f64; 2]], noise: f64) -> Option<(Vec<f64>, f64)> {
+    let knots = totals.len();
+    let [scores, sizes] =
+        [0, 1].map(|part| totals.iter().map(|total| total[part]).collect::<Vec<_>>());
+    let (score, size): (f64, f64) = (scores.iter().sum(), sizes.iter().sum());
+    let ramp = |width: f64| -> Vec<f64> {
+        let at = |step| {
+            1.0 / (1.0 + ((knots as f64 - 1.5 - step as f64) / (width * (knots - 2) as f64)).exp())
+        };
+        (0..2 * knots - 2).map(at).collect()
+    };
+    let ramps = WIDTHS.map(ramp);
+    let options: Vec<&[f64]> = ramps.iter().flat_map(|ramp| ramp.windows(knots)).collect();
+    let gain = |ramp: &&[f64]| {
+        let level = dot(ramp, &sizes) / size;
+        let spread = sum_pairs(ramp, &sizes, |open, size| (open - level).powi(2) * size);
+        match spread > 1e-3 * size {
+            true => 0.5 * (dot(ramp, &scores) - level * score).max(0.0).powi(2) / (spread * noise),
+            false => f64::NEG_INFINITY,
+        }
+    };
+    let (chances, evidence, divergence) = posterior(&options.iter().map(gain).collect::<Vec<_>>());
+    let mut table = vec![0.0; knots];
+    options
+        .iter()
+        .zip(chances)
+        .for_each(|(ramp, chance)| add_scaled(&mut table, chance, ramp));
+    let (first, rise) = (table[0], table[knots - 1] - table[0]);
+    evidence
+        .is_finite()
+        .then(|| (map(&table, |open| (open - first) / rise), divergence))
+}
+
+impl Search<'_> {
+    /// Takes `size` times a column from the residuals, and centres them.
+    fn remove(&mut self, values: &[f64], size: f64) {
+        let curvature = &self.loss.curvature;
+        let level =
+            (self.scores.iter().sum::<f64>() - size * dot(values, curvature)) / self.loss.total;
+        for ((score, value), curvature) in self.scores.iter_mut().zip(values).zip(curvature) {
+            *score -= curvature * (size * value + level);
+        }
+    }
+
+    fn variance(&self, values: &[f64]) -> f64 {
+        let level = dot(values, &self.loss.curvature) / self.loss.total;
+        let squares = sum_pairs(values, &self.loss.curvature, |value, size| {
+            (value - level).powi(2) * size
+        });
+        (squares / self.loss.total).max(0.1 / self.loss.patients)
+    }
+
+    fn slope(&self, values: &[f64]) -> f64 {
+        dot(values, &self.scores) / (self.loss.total * self.variance(values))
+    }
+}
