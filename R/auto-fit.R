@@ -115,11 +115,11 @@ summary.rrITR_auto <- function(object, se = c("bootstrap", "sandwich"),
                                R = NULL,
                                resample = c("pairs", "exponential", "residual"),
                                seed = 1, ...) {
-  seed <- resolve_seed(seed)
-  summary <- summarise_fit(object, infer(object, se, R, resample, seed, ...))
+  plan <- inference_plan(object, se, R, resample, seed, ...)
+  summary <- summarise_fit(object, plan)
   # A difference in means does not rest on the assumption.
-  test <- if (object$loss$name != "squared") {
-    tryCatch(check_assumption(object, seed), rrITR_error = identity)
+  test <- if (is_robust(object)) {
+    tryCatch(check_assumption(object, plan$seed), rrITR_error = identity)
   }
   summary["kci"] <- list(if (inherits(test, "htest")) test)
   summary$notes <- c(

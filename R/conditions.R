@@ -9,6 +9,18 @@ warn <- function(...) {
   warning(warningCondition(paste0(...), class = "rrITR_warning"))
 }
 
+# Evaluates `expr`, and joins our warnings in it, which share a cause.
+as_one_warning <- function(expr) {
+  messages <- NULL
+  withCallingHandlers(expr, rrITR_warning = function(warning) {
+    messages <<- c(messages, conditionMessage(warning))
+    invokeRestart("muffleWarning")
+  })
+  if (!is.null(messages)) {
+    warn(paste(messages, collapse = " "))
+  }
+}
+
 # Evaluates `expr`, and gives an error from other code our class and a context.
 explain_errors <- function(expr, ...) {
   withCallingHandlers(expr, error = function(error) {

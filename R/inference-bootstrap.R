@@ -9,8 +9,8 @@ failure_reasons <- c(
     "arm is not drawn; resample = \"exponential\" keeps every patient"
   ),
   scale_collapsed = paste(
-    "had a Huber scale of zero; fix the threshold with loss_huber(alpha = ),",
-    "or try resample = \"exponential\""
+    "had a Huber scale of zero; use loss = \"squared\" for tied outcomes, or",
+    "else try resample = \"exponential\""
   ),
   not_converged = "did not converge; raise `maxit` in rrITR_control()"
 )
@@ -32,16 +32,24 @@ bootstrap <- function(fit, plan) {
   if (plan$resample == "residual" || fewer) {
     check_last_stage(fit, "Resampling residuals")
     regime <- one_stage(fit)
+    if (!is.null(fit$design$observed) || !is.null(fit$design$leverage)) {
+      abort(
+        "Resampling residuals cannot allow for `dropout`, censoring or ",
+        "bounded `leverage`. Use resample = \"pairs\"."
+      )
+    }
   }
+  core <- core_regime(regime)
+  core$stages[[1]]$working <- fit$working
   batches <- spread_replicates(
-    plan$count, resample_runner(core_regime(regime), plan),
+    plan$count, resample_runner(core, plan),
     cost = plan$count * length(fit$residuals) * width
   )
   draws <- do.call(rbind, lapply(batches, `[[`, "values"))
   draws[is.nan(draws)] <- NA
   failure <- unlist(lapply(batches, `[[`, "failure"))
   inference <- c(plan, list(
-    se = "bootstrap", draws = draws, failed = nzchar(failure),
+    draws = draws, failed = nzchar(failure),
     failures = c(table(failure[nzchar(failure)]))
   ))
   check_draws(inference, fit)
@@ -84,8 +92,8 @@ warn_tied_draws <- function(fit, inference) {
     warn(
       "Over 90% of resamples repeat the estimate of ",
       list_names(names(estimate)[stuck]), ", as happens when outcomes are ",
-      "heavily tied. Do not rely on these standard errors; a smooth loss such ",
-      "as loss_huber(alpha = ) suits such outcomes better."
+      "heavily tied. Do not rely on these standard errors; loss = \"squared\" ",
+      "suits such outcomes."
     )
   }
 }

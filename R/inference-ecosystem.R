@@ -23,7 +23,7 @@ NULL
 #' @method estfun rrITR
 #' @rawNamespace S3method(sandwich::estfun, rrITR)
 estfun.rrITR <- function(x, ...) {
-  parts <- sandwich_parts(x)
+  parts <- scores_and_bread(x)
   scores <- parts$influence %*% solve(parts$bread, tol = 0)
   by_patient(scores * nrow(scores), x$design)
 }
@@ -32,16 +32,15 @@ estfun.rrITR <- function(x, ...) {
 #' @method bread rrITR
 #' @rawNamespace S3method(sandwich::bread, rrITR)
 bread.rrITR <- function(x, ...) {
-  sandwich_parts(x)$bread
+  scores_and_bread(x)$bread
 }
 
-sandwich_parts <- function(fit) {
+scores_and_bread <- function(fit) {
   if (inherits(fit, "rrITR_process")) {
     abort("A quantile process has no single sandwich. Fit one `tau` at a time.")
   }
-  check_inferable(fit)
-  kept <- which(!is.na(coef(fit)))
   parts <- influence_rows(fit)
+  kept <- which(!is.na(coef(fit)))
   bread <- parts$bread[kept, kept, drop = FALSE]
   dimnames(bread) <- list(names(kept), names(kept))
   # The package takes bread to be symmetric, which A-learning's is not quite.

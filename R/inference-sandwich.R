@@ -1,17 +1,47 @@
 # Sandwich standard errors, which Rust's `inference::sandwich` computes.
 
-# Each patient's `influence` on the coefficients, and the `bread`.
-influence_rows <- function(fit) {
-  if (inherits(fit, "rrITR_stages")) {
-    abort("A regime has no single sandwich. Use vcov(), which refits stages.")
+# Calls `entry(regime, watch)` on the fit as a regime of one stage.
+call_linearised <- function(fit, entry, cost = 4 * fit_cost(fit$design)) {
+  core <- core_regime(one_stage(fit))
+  core$stages[[1]]$working <- fit$working
+  core_watched(function(watch) entry(core, watch), cost = cost)
+}
+
+# Keeps a learner's working regression, which is slow to find, for one call.
+with_working <- function(fit) {
+  if (is.null(fit$working) && learner_of(fit)$name != "linear") {
+    entry <- function(core, watch) .Call(wrap__working, core, watch)
+    fit$working <- call_linearised(fit, entry, cost = Inf)
   }
+  fit
+}
+
+# The fields of Rust's `Sandwich` and of each coefficient's `Support`.
+sandwich_parts <- function(fit, compare = FALSE) {
+  parts <- call_linearised(fit, function(core, watch) {
+    .Call(wrap__sandwich, core, compare, watch)
+  })
+  own <- seq_along(fit$coefficients)
+  for (name in c("root", "unseen")) {
+    parts[[name]] <- parts[[name]][, own, drop = FALSE]
+    parts[[name]][, is.na(fit$coefficients)] <- NA
+  }
+  for (name in c("df", "seen", "exact", "leverage")) {
+    parts[[name]] <- replace(parts[[name]][own], is.na(fit$coefficients), NA)
+  }
+  parts
+}
+
+# Each patient's `influence` on the coefficients and the `bread`, uncorrected.
+influence_rows <- function(fit) {
+  check_inferable(fit)
   check_last_stage(fit, "A sandwich")
-  regime <- one_stage(fit)
-  parts <- core_watched(
-    function(watch) .Call(wrap__sandwich, core_regime(regime), watch),
-    cost = regime_cost(regime)
-  )
-  check_continuous(parts$on_kinks, fit)
+  parts <- call_linearised(with_working(fit), function(core, watch) {
+    .Call(wrap__influence, core, watch)
+  })
+  check_continuous(parts, fit)
+  own <- seq_along(fit$coefficients)
+  parts$influence <- parts$influence[, own, drop = FALSE]
   parts$influence[, is.na(fit$coefficients)] <- NA
   parts
 }
@@ -25,11 +55,16 @@ sum_by_unit <- function(values, design) {
   rowsum(values, design$cluster) * sqrt(clusters / (clusters - 1))
 }
 
-check_continuous <- function(on_kink, fit) {
-  if (on_kink > sum(!is.na(fit$coefficients)) + 0.05 * nobs(fit)) {
+is_tied <- function(parts, fit) {
+  parts$on_kinks > sum(!is.na(fit$coefficients)) + 0.05 * nobs(fit)
+}
+
+check_continuous <- function(parts, fit) {
+  if (is_tied(parts, fit)) {
     abort(
       "The sandwich for this loss needs a continuous outcome, but the fit ",
-      "passes through ", on_kink, " tied outcomes. Use se = \"bootstrap\"."
+      "passes through ", parts$on_kinks, " tied outcomes. Use se = ",
+      "\"bootstrap\"."
     )
   }
 }

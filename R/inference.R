@@ -1,30 +1,70 @@
 # The sampling distribution of a fit's coefficients, by either method.
 #
-# An inference holds `draws` (the bootstrap) or `influence` (the sandwich), with
-# a column for each coefficient. Covariances are kept as a root L, with V = L'L,
-# because x'Vx loses twice as many digits as |Lx| does.
+# An inference holds `draws` (the bootstrap) or a `root` (the sandwich), and
+# `extra` rows of a root, each with a column for every coefficient. Covariances
+# are kept as a root L, with V = L'L, because x'Vx loses twice as many digits as
+# |Lx| does.
 
-infer <- function(fit, se = c("bootstrap", "sandwich"), R = NULL,
-                  resample = c("pairs", "exponential", "residual"), seed = 1,
-                  ...) {
+# From this many rows, a user who names no method gets the sandwich.
+large_rows <- 20000
+
+infer <- function(fit, ...) {
+  run_inference(fit, inference_plan(fit, ...))
+}
+
+# The user's arguments, checked.
+inference_plan <- function(fit, se = NULL, R = NULL, resample = NULL, seed = 1,
+                           ...) {
   check_no_dots(...)
-  se <- check_choice(se)
   check_inferable(fit)
-  R <- R %||% kind_of(fit)$resamples %||% 1000
+  methods <- c("bootstrap", "sandwich")
+  schemes <- c("pairs", "exponential", "residual")
+  unnamed <- length(se) != 1 && is.null(R) && length(resample) != 1
   plan <- list(
-    count = check_count(R, least = 2, most = 1e6),
-    resample = check_choice(resample)
+    se = check_choice(se %||% methods, methods, name = "se"),
+    resample = check_choice(resample %||% schemes, schemes, name = "resample"),
+    count = check_count(
+      R %||% kind_of(fit)$resamples %||% 1000,
+      least = 2, most = 1e6, name = "R"
+    ),
+    seed = resolve_seed(seed),
+    large = unnamed && nobs(fit) >= large_rows && is_last_stage(fit)
   )
-  if (se == "sandwich") {
-    influence <- sum_by_unit(influence_rows(fit)$influence, fit$design)
-    return(list(se = se, influence = influence))
+  if (plan$se == "sandwich") {
+    check_last_stage(fit, "A sandwich")
   }
-  plan$seed <- resolve_seed(seed)
-  bootstrap(fit, plan)
+  plan
+}
+
+# It warns of trouble with the `terms` of one `part`, and may `compare` the fit
+# with that of the mean.
+run_inference <- function(fit, plan, part = "contrast", terms = TRUE,
+                          compare = FALSE) {
+  if (!is.null(fit$penalty)) {
+    return(infer_selected(fit, plan, part, terms, compare))
+  }
+  fit <- with_working(fit)
+  sandwich <- sandwich_parts(fit, compare)
+  plan$large <- plan$large && !is_tied(sandwich, fit)
+  if (plan$large) {
+    plan$se <- "sandwich"
+  }
+  as_one_warning({
+    inference <- if (plan$se == "sandwich") {
+      check_continuous(sandwich, fit)
+      c(plan, sandwich["root"])
+    } else {
+      bootstrap(fit, plan)
+    }
+    warn_support(fit, sandwich, plan, part_index(fit, part)[terms])
+  })
+  c(widen(inference, sandwich, fit), list(sandwich = sandwich))
 }
 
 check_inferable <- function(fit) {
-  check_fit(fit)
+  if (inherits(check_fit(fit), "rrITR_stages")) {
+    abort("A regime has no single covariance. Ask vcov() for one `stage`.")
+  }
   if ("scale_collapsed" %in% fit$status) {
     abort("There are no standard errors for this fit. ", collapse_advice)
   }
@@ -41,11 +81,13 @@ check_inferable <- function(fit) {
 
 # A root of the covariance of the coefficients at `index`; NA where aliased.
 covariance_root <- function(inference, index) {
-  if (inference$se == "sandwich") {
-    return(inference$influence[, index, drop = FALSE])
+  root <- if (inference$se == "sandwich") {
+    inference$root[, index, drop = FALSE]
+  } else {
+    draws <- usable_draws(inference, index)
+    sweep(draws, 2, colMeans(draws)) / sqrt(nrow(draws) - 1)
   }
-  draws <- usable_draws(inference, index)
-  sweep(draws, 2, colMeans(draws)) / sqrt(nrow(draws) - 1)
+  rbind(root, inference$extra[, index, drop = FALSE])
 }
 
 # A root with no more rows than columns.
@@ -73,12 +115,15 @@ coefficient_table <- function(estimate, se) {
 }
 
 describe_inference <- function(inference, design) {
-  clusters <- cluster_count(design)
-  clustered <- if (clusters > 0) {
-    paste0(", by cluster", if (clusters < 20) " (unreliable with so few)")
-  }
+  clustered <- if (!is.null(design$cluster)) ", by cluster"
   if (inference$se == "sandwich") {
-    return(paste0("Standard errors: sandwich", clustered, "."))
+    return(paste0(
+      "Standard errors: sandwich", clustered,
+      if (inference$large) {
+        paste0(" (the default from ", big_number(large_rows), " patients)")
+      },
+      "."
+    ))
   }
   c(
     paste0(
@@ -88,80 +133,4 @@ describe_inference <- function(inference, design) {
     ),
     describe_failures(inference)
   )
-}
-
-#' Covariance and confidence intervals of the coefficients
-#'
-#' With the same arguments, these agree with [summary.rrITR()], where the
-#' methods are described.
-#'
-#' @param object A fit from [rrITR()] or one of its relatives.
-#' @param part Which coefficients, as in [coef.rrITR()].
-#' @param complete Whether to keep rows of `NA` for aliased coefficients.
-#' @param parm The names or positions of the coefficients; by default all.
-#' @param level The confidence level.
-#' @param type `"normal"` for the estimate plus and minus a multiple of its
-#'   standard error; `"percentile"` for quantiles of the bootstrap.
-#' @inheritParams summary.rrITR
-#' @return A matrix with a row for each coefficient.
-#' @examples
-#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
-#' vcov(fit, se = "sandwich")
-#' confint(fit, type = "percentile")
-#' @export
-vcov.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = NULL,
-                       resample = c("pairs", "exponential", "residual"),
-                       seed = 1, part = c("contrast", "baseline", "all"),
-                       complete = TRUE, ...) {
-  part <- check_choice(part)
-  estimate <- coef(object, part)
-  inference <- infer(object, se, R, resample, seed, ...)
-  covariance <- crossprod(covariance_root(inference, part_index(object, part)))
-  dimnames(covariance) <- list(names(estimate), names(estimate))
-  kept <- check_flag(complete) | !is.na(estimate)
-  covariance[kept, kept, drop = FALSE]
-}
-
-#' @rdname vcov.rrITR
-#' @export
-confint.rrITR <- function(object, parm, level = 0.95,
-                          type = c("normal", "percentile"),
-                          se = c("bootstrap", "sandwich"), R = NULL,
-                          resample = c("pairs", "exponential", "residual"),
-                          seed = 1, part = c("contrast", "baseline", "all"),
-                          ...) {
-  level <- check_level(level)
-  type <- check_choice(type)
-  part <- check_choice(part)
-  estimate <- coef(object, part)
-  chosen <- choose_terms(if (!missing(parm)) parm, names(estimate))
-  if (type == "percentile" && check_choice(se) == "sandwich") {
-    abort("Percentile intervals need se = \"bootstrap\".")
-  }
-  inference <- infer(object, se, R, resample, seed, ...)
-  index <- part_index(object, part)
-  tails <- c(1 - level, 1 + level) / 2
-  bounds <- if (type == "normal") {
-    normal_interval(estimate, standard_errors(inference, index), level)
-  } else {
-    draws <- usable_draws(inference, index)
-    t(apply(draws, 2, stats::quantile, tails, na.rm = TRUE))
-  }
-  percent <- format(100 * tails, trim = TRUE, scientific = FALSE, digits = 3)
-  dimnames(bounds) <- list(names(estimate), paste(percent, "%"))
-  bounds[chosen, , drop = FALSE]
-}
-
-choose_terms <- function(parm, terms) {
-  chosen <- seq_along(terms)
-  if (!is.null(parm)) {
-    chosen <- if (is.character(parm)) match(parm, terms) else chosen[parm]
-  }
-  if (anyNA(chosen)) {
-    abort(
-      "`parm` must pick from ", list_names(terms), ", not ",
-      describe_value(parm), "."
-    )
-  }
-  chosen
 }

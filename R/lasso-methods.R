@@ -5,8 +5,9 @@
 #'
 #' There are no p-values, because the usual ones are too small for terms that
 #' the same data selected. `vcov()`, `confint()` and the intervals of
-#' [predict()][predict.rrITR] use the same resamples. They are a fair guide for
-#' terms that are nearly always selected, and can be too narrow for others. A
+#' [predict()][predict.rrITR] allow for the lasso's bias. They take the errors
+#' of the fit without a penalty, and add the squared gap between the two. With
+#' fewer than three patients for each coefficient they cannot, and warn. A
 #' dropped term has no interval, as being dropped does not show it to be zero.
 #' For an honest value of the rule, use [itr_value()] with `folds`, which
 #' repeats the selection in each.
@@ -29,17 +30,20 @@
 #' @export
 summary.rrITR_lasso <- function(object, se = "bootstrap", R = 200,
                                 resample = "pairs", seed = 1, ...) {
-  inference <- infer(object, se, R, resample, seed, ...)
+  inference <- resample_selection(object, se, R, resample, seed, ...)
+  full <- if (is_robust(object)) unpenalised_fit(object)
+  comparison <- if (!is.null(full)) mean_test(full, sandwich_parts(full, TRUE))
   structure(
     list(
       call = object$call,
-      heading = describe_fit(object),
+      heading = c(describe_fit(object), describe_estimand(object)),
       coefficients = cbind(
         Estimate = coef(object), Frequency = frequencies(object, inference)
       ),
       rule = describe_rule(object),
       shares = recommended_shares(object),
       overlap = overlap_table(object),
+      mean_test = comparison,
       failed = sum(inference$failed),
       notes = c(
         sub(
@@ -52,6 +56,14 @@ summary.rrITR_lasso <- function(object, se = "bootstrap", R = 200,
     ),
     class = "summary.rrITR_lasso"
   )
+}
+
+resample_selection <- function(fit, ...) {
+  plan <- inference_plan(fit, ...)
+  if (plan$se == "sandwich") {
+    refuse_sandwich()
+  }
+  bootstrap(fit, plan)
 }
 
 frequencies <- function(fit, inference) {
@@ -95,14 +107,17 @@ confint.rrITR_lasso <- function(object, parm, level = 0.95, R = 200,
 #' @export
 tidy.rrITR_lasso <- function(x, conf.int = FALSE, conf.level = 0.95, R = 200,
                              ...) {
+  if ("effects" %in% ...names()) {
+    abort("A lasso has no standard errors to pool. Pool fits from rrITR().")
+  }
   level <- if (check_flag(conf.int)) check_level(conf.level)
-  inference <- infer(x, R = R, ...)
+  inference <- resample_selection(x, R = R, ...)
   tidied <- data.frame(
     term = names(coef(x)), estimate = coef(x),
     frequency = frequencies(x, inference), row.names = NULL
   )
   if (!is.null(level)) {
-    se <- standard_errors(inference, part_index(x, "contrast"))
+    se <- standard_errors(infer(x, R = R, ...), part_index(x, "contrast"))
     tidied[c("conf.low", "conf.high")] <-
       normal_interval(tidied$estimate, ifelse(is_kept(x), se, NA), level)
   }

@@ -119,8 +119,9 @@ plot_kept <- function(fit, inference, level, ...) {
     abort("Every term of the contrast was dropped, so there is none to plot.")
   }
   shown <- which(rep_len(columns, length(kept)))
-  inference$draws[, which(!kept)] <- NA
-  inference$draws <- inference$draws[, shown, drop = FALSE]
+  root <- covariance_root(inference, seq_along(kept))
+  root[, !kept] <- NA
+  inference <- list(se = "sandwich", root = root[, shown, drop = FALSE])
   fit$coefficients <- fit$coefficients[shown]
   fit$design$contrast <- fit$design$contrast[, columns, drop = FALSE]
   plot_contrast(fit, inference, level, ...)

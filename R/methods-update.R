@@ -48,6 +48,9 @@ update.rrITR <- function(object, formula., ..., evaluate = TRUE) {
     kept["data"] <- list(check_data(value_of("data"), "data"))
     check_row_order(object, kept, changes)
   }
+  # An argument that was NULL is in the call but not in the request.
+  optional <- c("propensity", "weights", "cluster", "subset", "dropout")
+  kept[setdiff(optional, c(names(kept), names(changes)))] <- list(NULL)
   call <- change_call(shown, kept[intersect(names(kept), names(shown))])
   call[[1]] <- estimator_of(object)
   fit <- eval(call, caller)

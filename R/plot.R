@@ -33,8 +33,8 @@ plot.rrITR <- function(x,
                          "contrast", "rule", "benefit", "residuals", "overlap",
                          "quantiles"
                        ),
-                       along = NULL, level = 0.95, se = "bootstrap", R = 1000,
-                       resample = "pairs", seed = 1, ...) {
+                       along = NULL, level = 0.95, se = NULL, R = NULL,
+                       resample = NULL, seed = 1, ...) {
   check_fit(x)
   which <- check_choice(which)
   level <- check_level(level)
@@ -55,7 +55,7 @@ plot.rrITR <- function(x,
 #' @rdname plot.rrITR
 #' @export
 plot.rrITR_process <- function(x, which = "quantiles", tau = NULL, level = 0.95,
-                               se = "bootstrap", R = 1000, resample = "pairs",
+                               se = NULL, R = NULL, resample = NULL,
                                seed = 1, ...) {
   which <- check_choice(which, eval(formals(plot.rrITR)$which))
   if (which == "quantiles") {

@@ -9,6 +9,10 @@ summary.rrITR_process <- function(object, ..., level = 0.95, tau = NULL) {
   level <- check_level(level)
   fits <- process_fits(object)
   inferences <- infer_jointly(fits, ...)
+  if (length(unique(lapply(inferences, `[[`, "se"))) > 1) {
+    # Ties kept the sandwich from some quantiles, and a band needs one method.
+    inferences <- infer_jointly(fits, ..., se = "bootstrap")
+  }
   estimate <- coef(object)
   index <- part_index(object, "contrast")
   errors <- lapply(inferences, standard_errors, index)
@@ -29,7 +33,7 @@ summary.rrITR_process <- function(object, ..., level = 0.95, tau = NULL) {
   structure(
     list(
       call = object$call,
-      heading = describe_fit(object),
+      heading = c(describe_fit(object), describe_estimand(object)),
       coefficients = Map(coefficient_table, lapply(fits, coef), errors),
       bands = bands,
       level = level,
@@ -46,7 +50,14 @@ infer_jointly <- function(fits, ..., seed = 1) {
   seed <- resolve_seed(seed)
   seen <- NULL
   withCallingHandlers(
-    lapply(fits, function(fit) c(infer(fit, ..., seed = seed), seed = seed)),
+    lapply(fits, function(fit) {
+      inference <- infer(fit, ..., seed = seed)
+      if (inference$se == "sandwich") {
+        influence <- influence_rows(fit)$influence
+        inference$influence <- sum_by_unit(influence, fit$design)
+      }
+      inference
+    }),
     rrITR_warning = function(warning) {
       if (conditionMessage(warning) %in% seen) invokeRestart("muffleWarning")
       seen <<- c(seen, conditionMessage(warning))
@@ -80,6 +91,8 @@ path_deviations <- function(inferences, term, estimate) {
   }
   # The sandwich gives a normal law, which is sampled by a Latin hypercube.
   root <- compress_root(path("influence"))
+  se <- vapply(inferences, standard_errors, numeric(1), term)
+  root <- sweep(root, 2, se / pmax(sqrt(colSums(root^2)), 1e-300), "*")
   count <- 20000
   scores <- stats::qnorm(stats::ppoints(count))
   shuffle <- function(j) scores[random_order(count, inferences[[1]]$seed + j)]

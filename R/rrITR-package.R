@@ -23,7 +23,7 @@
 #'   individualized treatment rules. *Statistics in Medicine* 38(11),
 #'   2059-2073. \doi{10.1002/sim.8102}
 #' @useDynLib rrITR, .registration = TRUE
-#' @importFrom stats coef confint fitted formula model.frame nobs predict
+#' @importFrom stats anova coef confint fitted formula model.frame nobs predict
 #' @importFrom stats residuals update vcov weights
 #' @aliases rrITR-package NULL
 #' @keywords internal

@@ -83,6 +83,10 @@ near_tie <- function(view) {
   rowSums(benefit * (best - second)) <= critical * se
 }
 
+is_last_stage <- function(view) {
+  length(view$regime$stages) <= 1 && is.null(view$regime$size)
+}
+
 # The last stage depends on no other, so what suits an ordinary fit suits it.
 check_last_stage <- function(view, method) {
   if (!is.null(view$regime$size)) {

@@ -8,11 +8,22 @@
 #' weights, clusters and an estimated propensity. The bootstrap refits
 #' everything, the propensity model and Huber's scale included. A resample that
 #' cannot estimate every contrast coefficient is left out, counted and reported.
-#' The sandwich is instant; for the pinball and epsilon losses it estimates the
-#' density of the errors, and so needs a continuous outcome.
+#' The sandwich takes about as long as one fit. For the pinball and epsilon
+#' losses it estimates the density of the errors, and so needs a continuous
+#' outcome.
+#'
+#' Errors are corrected for leverage and for few clusters (HC2 and CR2), and
+#' have Satterthwaite's degrees of freedom folded in, so that 95% normal
+#' intervals hold their level in small trials. Where they cannot, a warning
+#' names the term or the arm.
+#'
+#' The joint test is the score test of [anova.rrITR()]. A robust fit is also
+#' held against the fit to the mean, by a paired test of the two contrasts.
 #'
 #' @param object A fit from [rrITR()] or one of its relatives.
-#' @param se How to estimate standard errors.
+#' @param se How to estimate standard errors: `"bootstrap"` or `"sandwich"`.
+#'   The default is the bootstrap, but from 20,000 patients the sandwich, unless
+#'   `R` or `resample` is given.
 #' @param R The number of bootstrap resamples: by default 1,000, or 200 for the
 #'   lasso.
 #' @param resample What the bootstrap draws, by cluster if there are clusters:
@@ -28,8 +39,12 @@
 #' @return A list of class `summary.rrITR`:
 #'   \item{coefficients}{The matrix that `coef()` returns: `Estimate`,
 #'     `Std. Error`, `z value` and `Pr(>|z|)`.}
-#'   \item{joint_test}{The Wald `statistic`, its `df` and `p.value`; `NULL` for
-#'     a constant contrast.}
+#'   \item{joint_test}{Its `statistic`, `df` and `p.value`; `NULL` for a
+#'     constant contrast.}
+#'   \item{mean_test}{For a robust loss, the same for the test against the mean,
+#'     with the mean's `coefficients` and the share of patients whose arm is
+#'     `differing`.}
+#'   \item{df}{Each coefficient's degrees of freedom.}
 #'   \item{shares}{The share of patients recommended each arm.}
 #'   \item{overlap}{The range and quartiles of each arm's propensity.}
 #'   \item{failed}{The number of resamples left out.}
@@ -41,32 +56,47 @@
 summary.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = NULL,
                           resample = c("pairs", "exponential", "residual"),
                           seed = 1, ...) {
-  summarise_fit(object, infer(object, se, R, resample, seed, ...))
+  summarise_fit(object, inference_plan(object, se, R, resample, seed, ...))
 }
 
-summarise_fit <- function(fit, inference) {
-  root <- covariance_root(inference, part_index(fit, "contrast"))
+summarise_fit <- function(fit, plan) {
+  fit <- with_working(fit)
+  inference <- run_inference(fit, plan, compare = is_robust(fit))
+  index <- part_index(fit, "contrast")
+  sandwich <- inference$sandwich
+  contrasts <- rule_contrasts(fit)
+  best <- apply_policy(contrasts, fit$design)
   structure(
     list(
       call = fit$call,
-      heading = describe_fit(fit),
-      coefficients = coefficient_table(coef(fit), sqrt(colSums(root^2))),
-      joint_test = joint_test(fit, root),
+      heading = c(describe_fit(fit), describe_estimand(fit)),
+      coefficients = coefficient_table(
+        coef(fit), standard_errors(inference, index)
+      ),
+      df = stats::setNames(sandwich$df[index], names(coef(fit))),
+      joint_test = joint_test(fit, sandwich, plan),
+      mean_test = mean_test(fit, sandwich, contrasts, best),
       rule = describe_rule(fit),
-      shares = recommended_shares(fit),
+      shares = recommended_shares(fit, best),
       overlap = overlap_table(fit),
       failed = sum(inference$failed),
-      notes = c(describe_inference(inference, fit$design), describe_status(fit))
+      notes = c(
+        describe_inference(inference, fit$design), describe_df(sandwich, fit),
+        describe_status(fit)
+      )
     ),
     class = "summary.rrITR"
   )
 }
 
-recommended_shares <- function(fit) {
-  weights <- case_weights(fit$design)
-  best <- factor(best_arm(fit), seq_along(fit$design$arms))
-  shares <- vapply(split(weights, best), sum, numeric(1)) / sum(weights)
-  stats::setNames(shares, arm_labels(fit$design))
+recommended_shares <- function(fit, best = best_arm(fit)) {
+  design <- fit$design
+  totals <- if (is.null(design$weights)) {
+    tabulate(best, length(design$arms))
+  } else {
+    vapply(seq_along(design$arms), \(arm) sum(design$weights[best == arm]), 1)
+  }
+  stats::setNames(totals / sum(totals), arm_labels(design))
 }
 
 # NULL where every patient has the same propensities.
@@ -75,53 +105,6 @@ overlap_table <- function(fit) {
     used <- case_weights(fit$design) > 0
     t(apply(propensity_matrix(fit)[used, , drop = FALSE], 2, stats::quantile))
   }
-}
-
-# The Wald test that each arm's contrast is the same for all patients.
-joint_test <- function(fit, root) {
-  estimate <- coef(fit)
-  kept <- !is.na(estimate)
-  terms <- fit$design$contrast
-  by_arm <- split(kept, (seq_along(kept) - 1) %/% ncol(terms))
-  blocks <- lapply(by_arm, \(kept) varying_part(terms[, kept, drop = FALSE]))
-  restriction <- block_diagonal(blocks)
-  df <- ncol(restriction)
-  if (df == 0) {
-    return(NULL)
-  }
-  decomposition <- qr(root[, kept, drop = FALSE] %*% restriction)
-  statistic <- NA_real_
-  if (decomposition$rank == df) {
-    tested <- crossprod(restriction, estimate[kept])
-    statistic <- sum(backsolve(qr.R(decomposition), tested, transpose = TRUE)^2)
-  }
-  list(
-    statistic = statistic, df = df,
-    p.value = stats::pchisq(statistic, df, lower.tail = FALSE)
-  )
-}
-
-# Combinations of the coefficients of `x` that are zero just when the product
-# is constant: all but the intercept, if there is one.
-varying_part <- function(x) {
-  all <- diag(ncol(x))
-  if (ncol(x) == 0 || "(Intercept)" %in% colnames(x)) {
-    return(all[, colnames(x) != "(Intercept)", drop = FALSE])
-  }
-  constant <- stats::lm.fit(x, rep(1, nrow(x)))
-  if (max(abs(constant$residuals)) > 1e-8) {
-    return(all)
-  }
-  axes <- qr.Q(qr(zero_if_na(constant$coefficients)), complete = TRUE)
-  axes[, -1, drop = FALSE]
-}
-
-block_diagonal <- function(blocks) {
-  rows <- rep(seq_along(blocks), vapply(blocks, nrow, integer(1)))
-  columns <- rep(seq_along(blocks), vapply(blocks, ncol, integer(1)))
-  result <- matrix(0, length(rows), length(columns))
-  result[outer(rows, columns, "==")] <- unlist(blocks)
-  result
 }
 
 #' @export
@@ -136,7 +119,8 @@ print.summary.rrITR <- function(x, digits = 4, ...) {
 print_conclusions <- function(x) {
   cat("\n")
   write_paragraphs(c(
-    x$rule, describe_shares(x$shares), describe_joint_test(x$joint_test)
+    x$rule, describe_shares(x$shares), describe_joint_test(x$joint_test),
+    describe_mean_test(x$mean_test)
   ))
   if (!is.null(x$overlap)) {
     cat("\nOverlap, as quantiles of each arm's propensity:\n")
@@ -154,18 +138,23 @@ describe_shares <- function(shares) {
 }
 
 describe_joint_test <- function(test) {
-  if (is.null(test)) {
-    return(NULL)
+  if (!is.null(test)) {
+    paste0(
+      "Joint test that no covariate changes the contrast: ",
+      describe_test(test), "."
+    )
+  }
+}
+
+describe_test <- function(test) {
+  if (is.na(test$p.value)) {
+    return(paste("not available, as", test$reason))
   }
   paste0(
-    "Joint test that no covariate changes the contrast: ",
-    if (is.na(test$statistic)) {
-      "not available, as the covariance is singular."
-    } else {
-      paste0(
-        "chi-squared ", signif(test$statistic, 4), " on ", test$df, " df, p ",
-        sub("^([^<])", "= \\1", format.pval(test$p.value, digits = 2)), "."
-      )
+    "chi-squared ", signif(test$statistic, 4), " on ", test$df, " df, p ",
+    sub("^([^<])", "= \\1", format.pval(test$p.value, digits = 2)),
+    if (isTRUE(test$redraws > 0)) {
+      paste0(" (by ", count_of(test$redraws, "redraw"), " of treatment)")
     }
   )
 }

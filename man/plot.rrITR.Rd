@@ -10,9 +10,9 @@
   which = c("contrast", "rule", "benefit", "residuals", "overlap", "quantiles"),
   along = NULL,
   level = 0.95,
-  se = "bootstrap",
-  R = 1000,
-  resample = "pairs",
+  se = NULL,
+  R = NULL,
+  resample = NULL,
   seed = 1,
   ...
 )
@@ -22,9 +22,9 @@
   which = "quantiles",
   tau = NULL,
   level = 0.95,
-  se = "bootstrap",
-  R = 1000,
-  resample = "pairs",
+  se = NULL,
+  R = NULL,
+  resample = NULL,
   seed = 1,
   ...
 )

@@ -16,7 +16,9 @@
 \arguments{
 \item{object}{A fit from \code{\link[=rrITR]{rrITR()}} or one of its relatives.}
 
-\item{se}{How to estimate standard errors.}
+\item{se}{How to estimate standard errors: \code{"bootstrap"} or \code{"sandwich"}.
+The default is the bootstrap, but from 20,000 patients the sandwich, unless
+\code{R} or \code{resample} is given.}
 
 \item{R}{The number of bootstrap resamples: by default 1,000, or 200 for the
 lasso.}
@@ -40,8 +42,12 @@ a seed from them.}
 A list of class \code{summary.rrITR}:
 \item{coefficients}{The matrix that \code{coef()} returns: \code{Estimate},
 \verb{Std. Error}, \verb{z value} and \verb{Pr(>|z|)}.}
-\item{joint_test}{The Wald \code{statistic}, its \code{df} and \code{p.value}; \code{NULL} for
-a constant contrast.}
+\item{joint_test}{Its \code{statistic}, \code{df} and \code{p.value}; \code{NULL} for a
+constant contrast.}
+\item{mean_test}{For a robust loss, the same for the test against the mean,
+with the mean's \code{coefficients} and the share of patients whose arm is
+\code{differing}.}
+\item{df}{Each coefficient's degrees of freedom.}
 \item{shares}{The share of patients recommended each arm.}
 \item{overlap}{The range and quartiles of each arm's propensity.}
 \item{failed}{The number of resamples left out.}
@@ -56,8 +62,17 @@ Both kinds of standard error allow for a wrong baseline, unequal variances,
 weights, clusters and an estimated propensity. The bootstrap refits
 everything, the propensity model and Huber's scale included. A resample that
 cannot estimate every contrast coefficient is left out, counted and reported.
-The sandwich is instant; for the pinball and epsilon losses it estimates the
-density of the errors, and so needs a continuous outcome.
+The sandwich takes about as long as one fit. For the pinball and epsilon
+losses it estimates the density of the errors, and so needs a continuous
+outcome.
+
+Errors are corrected for leverage and for few clusters (HC2 and CR2), and
+have Satterthwaite's degrees of freedom folded in, so that 95\% normal
+intervals hold their level in small trials. Where they cannot, a warning
+names the term or the arm.
+
+The joint test is the score test of \code{\link[=anova.rrITR]{anova.rrITR()}}. A robust fit is also
+held against the fit to the mean, by a paired test of the two contrasts.
 }
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))

@@ -65,8 +65,9 @@ it: the propensities, the pilot, the path and the choice of \code{lambda}.
 \details{
 There are no p-values, because the usual ones are too small for terms that
 the same data selected. \code{vcov()}, \code{confint()} and the intervals of
-\link[=predict.rrITR]{predict()} use the same resamples. They are a fair guide for
-terms that are nearly always selected, and can be too narrow for others. A
+\link[=predict.rrITR]{predict()} allow for the lasso's bias. They take the errors
+of the fit without a penalty, and add the squared gap between the two. With
+fewer than three patients for each coefficient they cannot, and warn. A
 dropped term has no interval, as being dropped does not show it to be zero.
 For an honest value of the rule, use \code{\link[=itr_value]{itr_value()}} with \code{folds}, which
 repeats the selection in each.

@@ -1,27 +1,23 @@
-sandwich_of <- function(fit) unname(vcov(fit, se = "sandwich", part = "all"))
+# The contrast's covariance without any correction for a small sample.
+sandwich_of <- function(fit) unname(sandwich::sandwich(fit))
 
-test_that("the sandwich agrees with the sandwich package", {
+test_that("the plain sandwich agrees with the sandwich package", {
   skip_if_not_installed("sandwich")
   skip_if_not_installed("MASS")
-  trial <- transform(toy_trial(), w = rep(1:3, 50), id = rep(1:30, 5))
+  trial <- transform(toy_trial(), w = rep(1:3, 50))
   x <- toy_design(trial)
   fit <- function(...) toy_fit(trial, propensity = 0.5, ...)
   expect_equal(
-    sandwich_of(fit()),
-    unname(sandwich::sandwich(converged_rlm(y ~ x - 1, trial)))
+    sandwich_of(fit()), sandwich_of(converged_rlm(y ~ x - 1, trial))[1:3, 1:3]
   )
-  weighted <- lm(y ~ x - 1, trial, weights = w)
   expect_equal(
     sandwich_of(fit(loss = "squared", weights = w)),
-    unname(sandwich::sandwich(weighted))
-  )
-  expect_equal(
-    sandwich_of(fit(loss = "squared", weights = w, cluster = id)),
-    unname(sandwich::vcovCL(weighted, trial$id, type = "HC0"))
+    sandwich_of(lm(y ~ x - 1, trial, weights = w))[1:3, 1:3]
   )
 })
 
 test_that("influence is the derivative of the estimate in a patient's weight", {
+  skip_if_not_installed("sandwich")
   trial <- toy_trial(90, arms = c("a", "b", "c"))
   settings <- list(
     list(rrITR, loss = loss_huber(alpha = 1.5), propensity = ~ age + site),
@@ -37,8 +33,8 @@ test_that("influence is the derivative of the estimate in a patient's weight", {
     fit <- fit_with(rep(1, 90))
     slopes <- vapply(1:90, function(row) {
       nudged <- fit_with(1 + 1e-5 * (1:90 == row))
-      unname(coef(nudged, "all") - coef(fit, "all")) / 1e-5
-    }, numeric(7))
+      unname(coef(nudged) - coef(fit)) / 1e-5
+    }, numeric(4))
     expect_equal(sandwich_of(fit), tcrossprod(slopes), tolerance = 1e-4)
   }
 })
@@ -75,6 +71,10 @@ test_that("clusters of copies carry no more information than the originals", {
       vcov(toy_fit(trial), R = 50, resample = resample)
     )
   }
+  expect_equal(
+    vcov(toy_fit(copies, cluster = id), "sandwich"),
+    vcov(toy_fit(trial), "sandwich")
+  )
 })
 
 test_that("errors depend on neither the weights' scale nor rows of no weight", {
@@ -96,9 +96,9 @@ test_that("a threshold beyond every residual is least squares", {
 })
 
 test_that("results depend on the seed alone", {
+  fit <- toy_fit(loss = "pinball")
   withr::local_seed(1)
   before <- .Random.seed
-  fit <- toy_fit(loss = "pinball")
   with_threads <- function(count) {
     withr::with_options(list(rrITR.threads = count), vcov(fit))
   }
@@ -122,23 +122,6 @@ test_that("percentile intervals resemble normal ones on regular data", {
   expect_near(percentile, confint(fit, 2, level = 0.9), 0.03)
   expect_refusal(confint(fit, "height"), "`parm` must pick")
   expect_refusal(confint(fit, type = "percentile", se = "sandwich"), "need")
-})
-
-test_that("the joint test is Wald's, however the contrast is coded", {
-  trial <- toy_trial(arms = c("a", "b", "c"))
-  test_of <- function(contrast) {
-    summary(rrITR(y ~ age + site, trial, contrast), se = "sandwich")$joint_test
-  }
-  fit <- rrITR(y ~ age + site, trial, ~site)
-  slopes <- coef(fit)[-c(1, 4)]
-  covariance <- vcov(fit, se = "sandwich")[-c(1, 4), -c(1, 4)]
-  wald <- c(slopes %*% solve(covariance, slopes))
-  expect_equal(
-    test_of(~site),
-    list(statistic = wald, df = 4L, p.value = 1 - pchisq(wald, 4))
-  )
-  expect_equal(test_of(~ 0 + site), test_of(~site))
-  expect_null(test_of(~1))
 })
 
 test_that("a patient's interval comes from the coefficients' covariance", {

@@ -57,10 +57,16 @@ for (file in list.files(test_path("fixtures"), "^results-")) {
     test_that(paste(folder, name, "prints and predicts as it did"), {
       stored <- readRDS(test_path("fixtures", folder, name))
       now <- saved_results(stored$fit, stored$data)
-      # Their errors repeat a search that has since been corrected.
-      corrected <- grepl("auto|lasso", name) & grepl("boot|sand", names(now))
       before <- results[[name]]
-      expect_equal(now[!corrected], before[!corrected], tolerance = 1e-6)
+      summaries <- names(now) %in% c("bootstrap", "sandwich")
+      expect_equal(now[!summaries], before[!summaries], tolerance = 1e-6)
+      # Errors and tests have since been corrected for small samples.
+      numbers <- function(summary) {
+        rapply(summary[names(summary) != "joint_test"], function(x) {
+          if (is.matrix(x) && "Estimate" %in% colnames(x)) x[, 1] else x
+        }, c("matrix", "data.frame"), how = "list")
+      }
+      expect_equal(numbers(now$bootstrap), numbers(before$bootstrap))
     })
   }
 }

@@ -1,8 +1,10 @@
 //! Entry points for the sampling error of any fit.
 
 use extendr_api::prelude::*;
-use rritr_core::inference::{self, Plan, Scheme};
-use rritr_core::Error;
+use rritr_core::inference::{self, Hypothesis, Linearised, Plan, Scheme, Support, Verdict};
+use rritr_core::learner::Fit;
+use rritr_core::nuisance::Nuisance;
+use rritr_core::{Control, Error};
 
 use crate::convert::{contrasts_to_r, matrix_to_r, Fields};
 use crate::entry::respond;
@@ -72,20 +74,110 @@ fn cross_fit(regime: Robj, plan: Robj, watch: Robj) -> Robj {
     })
 }
 
-/// The sandwich of a regime's only stage.
+/// Runs `work` on the linearised fit of a regime's only stage.
+fn with_equations<T: Send>(
+    regime: &Robj,
+    watch: &Robj,
+    work: impl FnOnce(&Linearised, &Fit, &Control) -> rritr_core::Result<T> + Send,
+) -> rritr_core::Result<T> {
+    with_regime(regime, watch, |regime, fits, control| {
+        let stage = &regime.stages[0];
+        inference::linearise(
+            (stage.learner, &fits[0]),
+            &stage.trial,
+            control,
+            |linearised| work(linearised, &fits[0], control),
+        )
+    })
+}
+
+fn verdict_to_r(verdict: Verdict) -> List {
+    list!(
+        statistic = verdict.statistic,
+        df = verdict.df as i32,
+        p_value = verdict.p_value,
+        redraws = verdict.redraws as f64
+    )
+}
+
+/// The working regression, for the other entry points to share.
 #[extendr]
-fn sandwich(regime: Robj, watch: Robj) -> Robj {
+fn working(regime: Robj, watch: Robj) -> Robj {
     respond(|| {
-        let sandwich = with_regime(&regime, &watch, |regime, fits, control| {
+        let working = with_regime(&regime, &watch, |regime, fits, control| {
             let stage = &regime.stages[0];
-            inference::sandwich(stage.learner, &stage.trial, &fits[0], control)
+            let nuisance = Nuisance::estimate(&stage.trial, None, control)?;
+            stage
+                .learner
+                .working(&stage.trial, &nuisance, &fits[0], control)
         })?;
+        Ok(working.map_or(NULL.into(), |x| {
+            list!(
+                baseline = matrix_to_r(x.baseline.as_ref()),
+                errors = x.errors,
+                precisions = x.precisions
+            )
+            .into()
+        }))
+    })
+}
+
+/// The corrected sandwich, and if asked to `compare`, the test against the mean's contrast.
+#[extendr]
+fn sandwich(regime: Robj, compare: bool, watch: Robj) -> Robj {
+    respond(|| {
+        let sandwich = with_equations(&regime, &watch, |linearised, fit, control| {
+            linearised.sandwich(compare.then_some(&fit.residuals), control.context)
+        })?;
+        let support = |part: fn(&Support) -> f64| sandwich.support.iter().map(part).collect_robj();
+        let comparison = sandwich.comparison.as_ref();
+        let comparison = comparison.map(|x| list!(gap = &x.gap, test = verdict_to_r(x.verdict)));
         Ok(list!(
-            influence = matrix_to_r(sandwich.influence.as_ref()),
-            bread = matrix_to_r(sandwich.bread.as_ref()),
-            on_kinks = sandwich.on_kinks as f64
+            root = matrix_to_r(sandwich.root.as_ref()),
+            unseen = matrix_to_r(sandwich.unseen.as_ref()),
+            df = support(|x| x.df),
+            seen = support(|x| x.seen),
+            exact = support(|x| x.exact),
+            leverage = support(|x| x.leverage),
+            on_kinks = sandwich.on_kinks as f64,
+            comparison = comparison.map_or(NULL.into(), Robj::from)
         )
         .into())
+    })
+}
+
+/// Each patient's influence on the coefficients, without any correction.
+#[extendr]
+fn influence(regime: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let (influence, bread, on_kinks) =
+            with_equations(&regime, &watch, |linearised, _, control| {
+                linearised.influence(control.context)
+            })?;
+        Ok(list!(
+            influence = matrix_to_r(influence.as_ref()),
+            bread = matrix_to_r(bread.as_ref()),
+            on_kinks = on_kinks as f64
+        )
+        .into())
+    })
+}
+
+/// The score test of a contrast with only the `null` columns.
+#[extendr]
+fn score_test(regime: Robj, hypothesis: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let fields = Fields::new(&hypothesis)?;
+        let hypothesis = Hypothesis {
+            null: fields.matrix("null")?,
+            most_redraws: fields.count("count")?,
+            seed: fields.seed("seed")?,
+            inflation: fields.number("inflation")?,
+        };
+        let verdict = with_equations(&regime, &watch, |linearised, fit, control| {
+            inference::score_test(linearised, fit.rule.coefficients(), &hypothesis, control)
+        })?;
+        Ok(verdict_to_r(verdict).into())
     })
 }
 
@@ -93,5 +185,8 @@ extendr_module! {
     mod inference;
     fn bootstrap;
     fn cross_fit;
+    fn working;
     fn sandwich;
+    fn influence;
+    fn score_test;
 }

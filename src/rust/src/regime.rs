@@ -38,7 +38,7 @@ pub fn with_regime<T: Send>(
                 },
                 residuals: stage.numbers("residuals")?.to_vec(),
                 objective: f64::NAN,
-                details: Plain::Null,
+                details: stage.plain("working").unwrap_or(Plain::Null),
             };
             let trial = data.trial()?;
             let sizes = (fit.residuals.len(), fit.rule.coefficients().len());

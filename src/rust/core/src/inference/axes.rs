@@ -6,9 +6,9 @@
 use faer::{Mat, MatRef};
 
 use crate::design::{Design, Whitened};
-use crate::linalg::{column, gather_rows, vectorised};
+use crate::linalg::{column, gather_rows, multiply_transposed, transposed_times, vectorised};
 use crate::model::lay_out;
-use crate::nuisance::Nuisance;
+use crate::nuisance::{effective_size, Nuisance};
 use crate::rule::zero_if_aliased;
 use crate::{Context, Method, Result, Trial};
 
@@ -61,6 +61,47 @@ impl<'a> Axes<'a> {
         self.nuisance.weight(row) / self.total_weight
     }
 
+    /// The weighted mean of `term(row)`.
+    pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
+        let weighted = (0..self.trial.rows()).map(|row| self.nuisance.weight(row) * term(row));
+        weighted.sum::<f64>() / self.total_weight
+    }
+
+    /// How many rows stand for one patient, where clusters hold copies of their rows.
+    pub fn copies(&self) -> f64 {
+        self.trial.cluster.map_or(1.0, |_| {
+            (self.mean(|row| self.share(row)) * effective_size(&self.trial, self.nuisance, None))
+                .recip()
+        })
+    }
+
+    /// Whether a coefficient is not aliased.
+    pub fn is_kept(&self, coefficient: usize) -> bool {
+        self.map.row(coefficient).iter().any(|&value| value != 0.0)
+    }
+
+    /// The coordinates of the least-squares fit of the instruments to `values`.
+    pub fn project(&self, values: &[f64]) -> Vec<f64> {
+        let part = |x, arm: Option<usize>| {
+            multiply_transposed(x, |rows, weighted| {
+                for (out, row) in weighted.iter_mut().zip(rows) {
+                    let centred = self.method != Method::QLearning;
+                    let treatment = arm.map_or(1.0, |arm| self.treatment(row, arm, centred));
+                    *out = self.share(row) * values[row] * treatment;
+                }
+            })
+        };
+        let contrasts = (1..self.trial.arms).flat_map(|arm| part(self.trial.contrast, Some(arm)));
+        let moments: Vec<f64> = contrasts.chain(part(self.trial.baseline, None)).collect();
+        transposed_times(self.map.as_ref(), &moments)
+    }
+
+    #[inline]
+    fn treatment(&self, row: usize, arm: usize, centred: bool) -> f64 {
+        f64::from(usize::from(self.trial.arm[row]) == arm)
+            - f64::from(centred) * self.nuisance.propensities.probability(row, arm)
+    }
+
     pub fn block(&self, rows: &[usize]) -> Block {
         let (width, others) = (self.trial.contrast.ncols(), self.trial.arms - 1);
         let part = |x, first| rows_times(x, rows, self.map.subrows(first, x.ncols()));
@@ -81,10 +122,7 @@ impl<'a> Axes<'a> {
     pub fn columns(&self, block: &Block, rows: &[usize], centred: bool) -> Mat<f64> {
         let mut columns = block.baseline.clone();
         for (arm, contrast) in (1..).zip(&block.contrasts) {
-            let treatment = rows.iter().map(|&row| {
-                f64::from(usize::from(self.trial.arm[row]) == arm)
-                    - f64::from(centred) * self.nuisance.propensities.probability(row, arm)
-            });
+            let treatment = rows.iter().map(|&row| self.treatment(row, arm, centred));
             add_scaled_rows(&mut columns, contrast.as_ref(), treatment);
         }
         columns
@@ -139,4 +177,23 @@ pub fn add_scaled_rows(
             }
         },
     );
+}
+
+/// The sums of runs of rows that have the given `sizes`.
+pub fn sum_by_unit(x: Mat<f64>, sizes: &[usize]) -> Mat<f64> {
+    if sizes.len() == x.nrows() {
+        return x;
+    }
+    let mut sums = Mat::zeros(sizes.len(), x.ncols());
+    for index in 0..x.ncols() {
+        let mut values = x.col_as_slice(index).iter();
+        for (sum, &size) in sums.col_as_slice_mut(index).iter_mut().zip(sizes) {
+            *sum = values.by_ref().take(size).sum();
+        }
+    }
+    sums
+}
+
+pub fn gather(values: &[f64], rows: &[usize]) -> Vec<f64> {
+    rows.iter().map(|&row| values[row]).collect()
 }

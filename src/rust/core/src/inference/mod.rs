@@ -3,12 +3,19 @@
 
 mod axes;
 mod bootstrap;
+mod calibration;
 mod cross_fit;
 mod derivatives;
 mod equations;
+mod leverage;
+mod mean;
 pub mod redraw;
 mod sandwich;
+mod score;
 
 pub use bootstrap::{bootstrap, Draws, Plan, Scheme};
+pub use calibration::Verdict;
 pub use cross_fit::{cross_fit, CrossFit};
-pub use sandwich::{sandwich, Sandwich};
+pub use leverage::Support;
+pub use sandwich::{linearise, Linearised, Sandwich};
+pub use score::{score_test, Hypothesis};

@@ -76,6 +76,25 @@ pub struct Working {
 }
 
 impl Working {
+    /// A fit's working regression: the learner's, unless its `details` keep a copy.
+    pub fn of(
+        learner: &dyn Learner,
+        trial: &Trial,
+        nuisance: &Nuisance,
+        fit: &Fit,
+        control: &Control,
+    ) -> Result<Option<Self>> {
+        let Ok(baseline) = fit.details.numbers("baseline") else {
+            return learner.working(trial, nuisance, fit, control);
+        };
+        let rows = trial.rows();
+        Ok(Some(Self {
+            baseline: Mat::from_fn(rows, baseline.len() / rows, |i, j| baseline[j * rows + i]),
+            errors: fit.details.numbers("errors")?.to_vec(),
+            precisions: fit.details.numbers("precisions")?.to_vec(),
+        }))
+    }
+
     /// The regression of `outcome`, as a trial and its nuisance.
     pub fn problem<'a>(
         &'a self,

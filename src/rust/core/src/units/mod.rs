@@ -82,6 +82,13 @@ impl Units {
         &self.members[self.bounds[units.start]..self.bounds[units.end]]
     }
 
+    /// The number of rows in each of some units.
+    pub fn sizes(&self, units: Range<usize>) -> Vec<usize> {
+        units
+            .map(|unit| self.bounds[unit + 1] - self.bounds[unit])
+            .collect()
+    }
+
     /// The units in runs of about 512 rows, which stay in cache.
     pub fn batches(&self) -> impl Iterator<Item = Range<usize>> {
         let (count, step) = (

@@ -1,0 +1,53 @@
+# Intervals after selection.
+#
+# Resamples of a lasso agree on a shrunken or dropped term, and so miss its
+# bias. The unpenalised fit has none. Its covariance plus the square of the gap
+# between the two fits is a mean squared error, which gives intervals about the
+# lasso's estimates their level.
+
+infer_selected <- function(fit, plan, ...) {
+  if (plan$se == "sandwich") {
+    refuse_sandwich()
+  }
+  full <- unpenalised_fit(fit)
+  if (is.null(full)) {
+    warn(
+      "These intervals can be far too narrow: resamples of a lasso miss its ",
+      "bias, and there are too few patients to measure it by a fit of all the ",
+      "terms. Give fewer candidates, or judge the rule by itr_value(folds = )."
+    )
+    return(bootstrap(fit, plan))
+  }
+  inference <- run_inference(full, plan, ...)
+  inference$extra <- rbind(
+    inference$extra, unname(fit$coefficients - full$coefficients)
+  )
+  inference
+}
+
+refuse_sandwich <- function() {
+  abort(
+    "A sandwich would ignore that the terms were selected. Use se = ",
+    "\"bootstrap\", which allows for it."
+  )
+}
+
+# NULL where there are too few patients for one.
+unpenalised_fit <- function(fit) {
+  design <- fit$design
+  counts <- tabulate(design$arm[has_outcome(design)], length(design$arms))
+  if (sum(counts) < 3 * length(fit$coefficients) ||
+    min(counts) < 2 * ncol(design$contrast)) {
+    return(NULL)
+  }
+  full <- fit_design(design, new_learner("linear", fit$loss), fit$control)
+  if (!full$converged || any(is.na(coef(full)) & !is.na(coef(fit)))) {
+    return(NULL)
+  }
+  full$regime <- fit$regime
+  if (!is.null(full$regime)) {
+    own <- unclass(full)[names(full) != "regime"]
+    full$regime$stages[[1]] <- c(own, fit["members"])
+  }
+  full
+}

@@ -1,0 +1,75 @@
+# What a fit estimates, and how far that is from the effect on the mean.
+
+is_robust <- function(fit) {
+  fit$loss$name != "squared"
+}
+
+describe_estimand <- function(fit) {
+  design <- fit$design
+  outcome <- outcome_name(fit)
+  if (!is.null(design$horizon)) {
+    outcome <- paste("survival time up to", format(design$horizon))
+  }
+  tau <- fit$loss$tau
+  target <- if (!is_robust(fit)) {
+    if (isTRUE(design$binary)) "the risk of" else "mean"
+  } else if (identical(tau, 0.5)) {
+    "median"
+  } else if (!is.null(tau)) {
+    paste("the", list_items(tau), "quantile of")
+  } else {
+    "a robust centre (not the mean) of"
+  }
+  paste0(
+    "Estimand: the difference between arms in ", target, " ", outcome,
+    ", for patients with the same covariates."
+  )
+}
+
+# `sandwich` has Rust's comparison of the fit with the fit to the mean, if any.
+mean_test <- function(fit, sandwich, contrasts = rule_contrasts(fit),
+                      best = best_arm(fit)) {
+  comparison <- sandwich$comparison
+  if (is.null(comparison)) {
+    return(NULL)
+  }
+  design <- fit$design
+  gap <- matrix(comparison$gap, ncol(design$contrast))
+  contrasts$values <- contrasts$values + design$contrast %*% gap
+  differs <- apply_policy(contrasts, design) != best
+  test <- as_test(comparison$test)
+  if (is_tied(sandwich, fit)) {
+    test[c("statistic", "p.value")] <- NA_real_
+    test$reason <- "this loss passes through many tied outcomes"
+  }
+  c(test, list(
+    coefficients = coef(fit) + c(gap),
+    differing = if (is.null(design$weights)) {
+      mean(differs)
+    } else {
+      stats::weighted.mean(differs, design$weights)
+    }
+  ))
+}
+
+describe_mean_test <- function(test) {
+  if (is.null(test)) {
+    return(NULL)
+  }
+  estimates <- test$coefficients
+  paste0(
+    "Against the mean: its rule gives another arm to ",
+    round(100 * test$differing, 1), "% of patients",
+    if (length(estimates) == 1) {
+      paste0(", and its contrast is ", format(estimates, digits = 4))
+    },
+    ". Test that the two contrasts are equal: ", describe_test(test), ".",
+    if (isTRUE(test$p.value <= 0.05)) {
+      paste(
+        " They disagree, so treatment seems to change the outcome's spread or",
+        "shape, which kci_test() checks. If the mean is what matters, as for",
+        "costs, use loss = \"squared\"."
+      )
+    }
+  )
+}

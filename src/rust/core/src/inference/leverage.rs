@@ -1,0 +1,284 @@
+//! Bell and McCaffrey's (2002) corrections for a small sample: HC2, or CR2 with clusters,
+//! and Satterthwaite's degrees of freedom, in the form of Pustejovsky and Tipton (2018).
+//!
+//! Under independent errors of unit variance, the residuals of unit `g` have the covariance
+//! `B = I + X_g C X_g'`. Multiplying them by `B^(-1/2)` restores what the fit took from them.
+//! A coefficient is `a' y`, and its estimated variance a quadratic form `P` in the errors,
+//! with `tr(P)^2 / tr(P^2)` degrees of freedom.
+
+use faer::{concat, Mat, MatRef, Scale, Side};
+
+use super::axes::{scale_rows, sum_by_unit, Axes};
+use crate::linalg::{add_gram, column, combine, dot, map, product, row_norms};
+use crate::units::Units;
+use crate::{Context, Error, Result};
+
+/// An eigenvalue of `B` below this is a residual that the fit forces to zero.
+const FORCED: f64 = 1e-8;
+/// The operations beyond which the off-diagonal part of `P` is approximated.
+const MOST_EXACT_WORK: f64 = 5e8;
+/// In such large data, units of less leverage than this cannot move an interval by 0.1%.
+const NEGLIGIBLE: f64 = 1e-3;
+
+pub struct Leverage<'a> {
+    axes: &'a Axes<'a>,
+    weighted: bool,
+    inner: Mat<f64>,
+    /// For each coefficient: `a' a`, and sums over the units of `tr P`, of its squares, of
+    /// the same without the fit's effect, of what the plain sandwich would miss, and of
+    /// `a^2` times each row's leverage.
+    variances: Vec<f64>,
+    sums: Vec<[f64; 5]>,
+    /// For each coefficient, `sum_g X_g' a_g a_g' X_g`; empty if that is too much work.
+    loadings: Vec<Mat<f64>>,
+    /// The covariance, in coordinates, that comes from errors which no residual shows.
+    pub unseen: Mat<f64>,
+}
+
+/// What the design alone says of one coefficient's error.
+#[derive(Debug, Clone, Copy)]
+pub struct Support {
+    pub df: f64,
+    /// The share of its variance that the plain sandwich can be expected to find.
+    pub seen: f64,
+    /// The share that rests on units which are fitted exactly.
+    pub exact: f64,
+    /// The mean leverage of the patients that it rests on.
+    pub leverage: f64,
+}
+
+impl<'a> Leverage<'a> {
+    pub fn new(axes: &'a Axes<'a>, units: &Units, context: &Context) -> Result<Self> {
+        let (rank, everyone) = (axes.rank(), units.rows_of(0..units.count()));
+        let first = axes.share(everyone[0]);
+        let weighted = everyone.iter().any(|&row| axes.share(row) != first);
+        let identity = Mat::<f64>::identity(rank, rank);
+        let mut squares = &identity * Scale(f64::from(!weighted) * first);
+        for batch in units.batches().filter(|_| weighted) {
+            context.check()?;
+            let rows = units.rows_of(batch);
+            let x = axes.instruments(&axes.block(rows), rows);
+            let x = scale_rows(x.as_ref(), rows.iter().map(|&row| axes.share(row)));
+            squares += x.transpose() * &x;
+        }
+        let width = axes.map.nrows();
+        let spread = &axes.map * &squares;
+        let inner = match weighted {
+            true => concat![
+                [squares, -&identity],
+                [-&identity, Mat::<f64>::zeros(rank, rank)]
+            ],
+            false => -squares,
+        };
+        let size = inner.nrows();
+        let work = (units.count() + size) as f64 * (size * size * width) as f64;
+        Ok(Self {
+            axes,
+            weighted,
+            variances: (0..width)
+                .map(|j| spread.row(j) * axes.map.row(j).transpose())
+                .collect(),
+            sums: vec![[0.0; 5]; width],
+            loadings: vec![Mat::zeros(size, size); width * usize::from(work < MOST_EXACT_WORK)],
+            unseen: Mat::zeros(rank, rank),
+            inner,
+        })
+    }
+
+    /// Corrects the `scores` of some whole units, which have `sizes` of these `rows`.
+    pub fn correct(
+        &mut self,
+        rows: &[usize],
+        sizes: &[usize],
+        instruments: &Mat<f64>,
+        scores: &mut [f64],
+    ) -> Result<()> {
+        let shares: Vec<f64> = rows.iter().map(|&row| self.axes.share(row)).collect();
+        let leverages = combine(&row_norms(instruments.as_ref()), &shares, |x, share| {
+            share * x * x
+        });
+        let factors = map(&leverages, |h| {
+            if 1.0 - h > FORCED {
+                (1.0 - h).sqrt().recip()
+            } else {
+                0.0
+            }
+        });
+        let mut ends = leverages.iter();
+        let negligible = |&size: &usize| ends.by_ref().take(size).sum::<f64>() < NEGLIGIBLE;
+        if self.loadings.is_empty() && sizes.iter().all(negligible) {
+            scores.copy_from_slice(&product(scores, &factors));
+            return Ok(());
+        }
+        let weighted = scale_rows(instruments.as_ref(), shares.iter().copied());
+        let x = if self.weighted {
+            concat![[instruments, weighted]]
+        } else {
+            instruments.clone()
+        };
+        let turned = &x * &self.inner;
+        let plain = &weighted * self.axes.map.transpose();
+        // `B^(-1/2) a`, and `B` times each.
+        let mut corrected = scale_rows(plain.as_ref(), factors.iter().copied());
+        let diagonal = (0..rows.len()).map(|i| 1.0 + turned.row(i) * x.row(i).transpose());
+        let diagonal: Vec<f64> = diagonal.collect();
+        let mut images =
+            [&corrected, &plain].map(|a| scale_rows(a.as_ref(), diagonal.iter().copied()));
+        let mut first = 0;
+        for &size in sizes {
+            if self.axes.trial.cluster.is_none() {
+                scores[first] *= factors[first];
+                if factors[first] == 0.0 {
+                    add_gram(&mut self.unseen, weighted.subrows(first, 1), None);
+                }
+            } else {
+                let unit = Spectrum::new(x.subrows(first, size), turned.subrows(first, size))?;
+                let (own, a) = (&mut scores[first..first + size], plain.subrows(first, size));
+                let root = |value: f64| {
+                    if value > FORCED {
+                        value.sqrt().recip()
+                    } else {
+                        0.0
+                    }
+                };
+                let restored = unit.apply(MatRef::from_column_major_slice(own, size, 1), root);
+                own.copy_from_slice(restored.col_as_slice(0));
+                corrected
+                    .subrows_mut(first, size)
+                    .copy_from(unit.apply(a, root));
+                images[0]
+                    .subrows_mut(first, size)
+                    .copy_from(unit.apply(a, |value| value * root(value)));
+                images[1]
+                    .subrows_mut(first, size)
+                    .copy_from(unit.apply(a, |value| value));
+                let forced = unit
+                    .values
+                    .iter()
+                    .take_while(|&&value| value <= FORCED)
+                    .count();
+                let hidden =
+                    unit.vectors.subcols(0, forced).transpose() * weighted.subrows(first, size);
+                self.unseen += hidden.transpose() * &hidden;
+            }
+            first += size;
+        }
+        for (j, sums) in self.sums.iter_mut().enumerate() {
+            let [a, b, image, seen] =
+                [&plain, &corrected, &images[0], &images[1]].map(|x| column(x.as_ref(), j));
+            let levered = product(a, &leverages);
+            let mut first = 0;
+            for &size in sizes {
+                let unit =
+                    |x: &[f64], y: &[f64]| dot(&x[first..first + size], &y[first..first + size]);
+                let (own, raw) = (unit(b, image), unit(b, b));
+                let missed = unit(a, a) - unit(a, seen);
+                let parts = [
+                    own,
+                    own * own,
+                    (own - raw).powi(2),
+                    missed,
+                    unit(a, &levered),
+                ];
+                sums.iter_mut()
+                    .zip(parts)
+                    .for_each(|(sum, part)| *sum += part);
+                first += size;
+            }
+            if let Some(loadings) = self.loadings.get_mut(j) {
+                let own = sum_by_unit(scale_rows(x.as_ref(), b.iter().copied()), sizes);
+                *loadings += own.transpose() * &own;
+            }
+        }
+        Ok(())
+    }
+
+    /// For each coefficient, once every unit has been corrected; NaN for an aliased one.
+    pub fn support(&self) -> Vec<Support> {
+        let unseen = &self.axes.map * self.unseen_root();
+        let copies = self.axes.copies();
+        let one = |(j, &[trace, squares, shrinkage, missed, levered]): (usize, &[f64; 5])| {
+            let variance = self.variances[j];
+            let (seen, exact) = (
+                1.0 - missed / variance,
+                unseen.row(j).squared_norm_l2() / variance,
+            );
+            let df = match self.loadings.get(j) {
+                Some(loadings) => {
+                    let cross = &self.inner * loadings;
+                    let all: f64 = (0..cross.nrows())
+                        .map(|k| cross.row(k) * cross.col(k))
+                        .sum();
+                    trace * trace / (squares + all - shrinkage)
+                }
+                None => seen * (variance * (1.0 - exact)).powi(2) / squares,
+            };
+            // The exact share is estimated from all the other residuals.
+            let df = if exact > 1.0 - 1e-6 {
+                f64::INFINITY
+            } else {
+                df.max(1.0) / (1.0 - exact).powi(2)
+            };
+            Support {
+                df,
+                seen,
+                exact,
+                leverage: copies * levered / variance,
+            }
+        };
+        self.sums.iter().enumerate().map(one).collect()
+    }
+
+    pub fn unseen_root(&self) -> Mat<f64> {
+        square_root(&self.unseen)
+    }
+}
+
+/// `L` with `L L'` equal to the symmetric matrix whose lower triangle is given.
+pub fn square_root(lower: &Mat<f64>) -> Mat<f64> {
+    let size = lower.nrows();
+    if lower.norm_max() == 0.0 {
+        return Mat::zeros(size, 1);
+    }
+    match lower.self_adjoint_eigen(Side::Lower) {
+        Ok(eigen) => Mat::from_fn(size, size, |i, j| {
+            eigen.U()[(i, j)] * eigen.S()[j].max(0.0).sqrt()
+        }),
+        Err(_) => Mat::full(size, 1, f64::NAN),
+    }
+}
+
+/// The eigenvalues of one cluster's `B`, rising, apart from some that are one.
+struct Spectrum {
+    values: Vec<f64>,
+    vectors: Mat<f64>,
+}
+
+impl Spectrum {
+    /// `turned` is `x C`. A large cluster is first reduced to the span of its columns.
+    fn new(x: MatRef<'_, f64>, turned: MatRef<'_, f64>) -> Result<Self> {
+        let basis = match x.nrows() > x.ncols() {
+            true => x.qr().compute_thin_Q(),
+            false => Mat::identity(x.nrows(), x.nrows()),
+        };
+        let change = (basis.transpose() * turned) * (x.transpose() * &basis);
+        let eigen = change
+            .self_adjoint_eigen(Side::Lower)
+            .map_err(|_| Error::NotFinite)?;
+        Ok(Self {
+            values: eigen
+                .S()
+                .column_vector()
+                .iter()
+                .map(|value| 1.0 + value)
+                .collect(),
+            vectors: basis * eigen.U(),
+        })
+    }
+
+    /// `f(B) x`, for an `f` that keeps one at one.
+    fn apply(&self, x: MatRef<'_, f64>, f: impl Fn(f64) -> f64) -> Mat<f64> {
+        let changes = self.values.iter().map(|&value| f(value) - 1.0);
+        x + &self.vectors * scale_rows((self.vectors.transpose() * x).as_ref(), changes)
+    }
+}

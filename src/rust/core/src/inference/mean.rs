@@ -1,0 +1,93 @@
+//! A paired test that a robust fit's contrast is also that of the mean.
+//!
+//! The least-squares fit to the robust residuals is the gap between the two. Its variance
+//! comes from the difference of each patient's influences, with residuals taken as if the gap
+//! were zero, so that an outlier which opens it also widens its error.
+
+use faer::{Mat, MatRef};
+
+use super::axes::{add_scaled_rows, scale_rows, sum_by_unit, Axes};
+use super::calibration::{hotelling, quadratic_form, Verdict};
+use crate::linalg::{add_gram, times};
+
+pub struct Comparison {
+    /// The mean's contrast coefficients, less the fit's.
+    pub gap: Vec<f64>,
+    pub verdict: Verdict,
+}
+
+pub struct MeanFit<'a> {
+    axes: &'a Axes<'a>,
+    /// The mean's axes, where the fit's have other weights.
+    own: Option<&'a Axes<'a>>,
+    residuals: &'a [f64],
+    /// The coordinates of the gap, and the same with only those of the baseline.
+    gap: Vec<f64>,
+    baseline: Vec<f64>,
+    /// From each fit's equations to the contrast's coefficients, in orthonormal combinations.
+    maps: [Mat<f64>; 2],
+    meat: Mat<f64>,
+}
+
+impl<'a> MeanFit<'a> {
+    pub fn new(
+        axes: &'a Axes<'a>,
+        own: Option<&'a Axes<'a>>,
+        residuals: &'a [f64],
+        inverse: MatRef<'_, f64>,
+    ) -> Self {
+        let mean = own.unwrap_or(axes);
+        let kept: Vec<usize> = (0..axes.trial.contrast_width())
+            .filter(|&j| mean.is_kept(j))
+            .collect();
+        let pick = |x: MatRef<'_, f64>| Mat::from_fn(x.nrows(), kept.len(), |i, j| x[(i, kept[j])]);
+        let mut maps = [pick(mean.map.transpose()), pick(inverse)];
+        let triangle = maps[0].qr().thin_R().to_owned();
+        for map in &mut maps {
+            triangle
+                .transpose()
+                .solve_lower_triangular_in_place(map.as_mut().transpose_mut());
+        }
+        let gap = mean.project(residuals);
+        let mut baseline = gap.clone();
+        baseline[mean.rank() - kept.len()..].fill(0.0);
+        let meat = Mat::zeros(kept.len(), kept.len());
+        Self {
+            axes,
+            own,
+            residuals,
+            gap,
+            baseline,
+            maps,
+            meat,
+        }
+    }
+
+    /// Takes in some whole units, with the fit's instruments and scores.
+    pub fn add(&mut self, rows: &[usize], sizes: &[usize], instruments: &Mat<f64>, scores: &[f64]) {
+        let columns = self.own.map(|own| own.instruments(&own.block(rows), rows));
+        let (mean, columns) = (
+            self.own.unwrap_or(self.axes),
+            columns.as_ref().unwrap_or(instruments),
+        );
+        let refitted = rows.iter().zip(times(columns.as_ref(), &self.baseline));
+        let errors = refitted.map(|(&row, shift)| mean.share(row) * (self.residuals[row] - shift));
+        let mut terms = scale_rows((columns * &self.maps[0]).as_ref(), errors);
+        let scores = rows
+            .iter()
+            .zip(scores)
+            .map(|(&row, score)| -self.axes.share(row) * score);
+        add_scaled_rows(&mut terms, (instruments * &self.maps[1]).as_ref(), scores);
+        add_gram(&mut self.meat, sum_by_unit(terms, sizes).as_ref(), None);
+    }
+
+    pub fn compare(self, units: usize) -> Comparison {
+        let mean = self.own.unwrap_or(self.axes);
+        let gap = crate::linalg::transposed_times(self.maps[0].as_ref(), &self.gap);
+        let statistic = quadratic_form(&self.meat, &gap);
+        Comparison {
+            gap: times(mean.map.subrows(0, mean.trial.contrast_width()), &self.gap),
+            verdict: hotelling(statistic, gap.len(), units, mean),
+        }
+    }
+}
