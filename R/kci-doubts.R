@@ -8,10 +8,12 @@ regression_doubts <- function(result, rows, form) {
   leaves <- function(share, most) {
     result$p_value <= 0.1 && share * sqrt(rows) > most
   }
+  # Up to a quarter of the degrees of freedom at most halve a p-value near 0.05.
+  marginal <- result$p_value > 0.005 && result$p_value <= 0.1
   percent <- function(share) paste0(signif(100 * share, 2), "%")
   leftover <- ", and any effect of theirs that is left passes for dependence."
   c(
-    if (result$spent > 1 / 6) {
+    if (result$spent > if (marginal) 0.1 else 0.25) {
       paste0(
         "The covariates are too many for ", count_of(rows, "row"), ": the ",
         "regression on them uses up ", percent(result$spent), " of the ",

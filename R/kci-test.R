@@ -52,8 +52,9 @@
 #' each row once, whatever its weight, and refuses treatment that was assigned
 #' by cluster. **It often rejects too readily,** and warns where that is so:
 #'
-#' * The regression on `z` uses over a sixth of the degrees of freedom, as it
-#'   usually does with three or more continuous covariates.
+#' * The regression on `z` uses over a quarter of the degrees of freedom, as it
+#'   usually does with three or more continuous covariates; or over a tenth, and
+#'   the p-value is between 0.005 and 0.1.
 #' * The p-value is at most 0.1, and `rank` is too low or `ridge` too high for
 #'   that regression to remove every smooth effect of `z`.
 #' * Patients of one cluster tend to share an arm.

@@ -31,7 +31,7 @@ classical_cell <- function(n, covariates, cause) {
     data <- kci_common_cause(n, covariates, kci_causes[[cause]])
     kci_test(data$x, data$y, data$z)
   }
-  row(label, run, c(0, 0.07), share = if (n > 500) 0.1 else 1)
+  row(label, run, c(0, 0.07), share = if (n > 500) 0.1 else min(1, 200 / n))
 }
 
 errors <- list(normal = rnorm, Cauchy = rcauchy)
@@ -124,9 +124,9 @@ cells <- c(
   ),
   do.call(c, Map(
     classical_cell,
-    n = rep(c(100, 200, 2501), c(2, 3, 4)),
-    covariates = c(1, 2, 2, 3, 12, 2, 8, 8, 8),
-    cause = names(kci_causes)[c(1, 2, 2, 2, 1, 3, 1, 2, 3)]
+    n = rep(c(100, 200, 2501, 400), c(2, 3, 4, 1)),
+    covariates = c(1, 2, 2, 3, 12, 2, 8, 8, 8, 2),
+    cause = names(kci_causes)[c(1, 2, 2, 2, 1, 3, 1, 2, 3, 2)]
   ))
 )
 

@@ -120,8 +120,9 @@ package causal-learn. Use it to compare with published analyses. It counts
 each row once, whatever its weight, and refuses treatment that was assigned
 by cluster. \strong{It often rejects too readily,} and warns where that is so:
 \itemize{
-\item The regression on \code{z} uses over a sixth of the degrees of freedom, as it
-usually does with three or more continuous covariates.
+\item The regression on \code{z} uses over a quarter of the degrees of freedom, as it
+usually does with three or more continuous covariates; or over a tenth, and
+the p-value is between 0.005 and 0.1.
 \item The p-value is at most 0.1, and \code{rank} is too low or \code{ridge} too high for
 that regression to remove every smooth effect of \code{z}.
 \item Patients of one cluster tend to share an arm.
