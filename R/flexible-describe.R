@@ -55,7 +55,7 @@ describe_flexible <- function(fit, found, digits = 3) {
 # The strongest covariates of each arm's contrast, strongest first.
 modifiers <- function(fit) {
   variables <- Filter(\(x) is.null(dim(x)), fit_variables(fit, "contrast"))
-  terms <- column_terms(fit$design)
+  terms <- contrast_owners(fit$design)
   largest <- do.call(pmax, lapply(fit$shape$partners, diag))
   leading <- unique(terms[order(-largest)[seq_len(sum(largest > 0))]])
   leading <- lapply(utils::head(leading, 12), \(x) all.vars(str2lang(x)))
@@ -69,11 +69,8 @@ modifiers <- function(fit) {
 }
 
 # The term of the formula that each of the contrast's columns comes from.
-column_terms <- function(design) {
-  terms <- labels(design$terms$contrast)
-  terms <- terms[order(-nchar(terms))]
-  first <- function(column) terms[startsWith(column, terms)][1]
-  vapply(colnames(design$contrast), first, "", USE.NAMES = FALSE)
+contrast_owners <- function(design) {
+  c(NA, labels(design$terms$contrast))[column_terms(design, "contrast") + 1]
 }
 
 # Moves one covariate over its range in 100 patients, from those who gain least
@@ -141,7 +138,7 @@ describe_curve <- function(curve, grid, continuous) {
 
 # The terms with which a covariate acts most.
 partners <- function(fit, name, arm) {
-  terms <- column_terms(fit$design)
+  terms <- contrast_owners(fit$design)
   has_name <- function(term) !is.na(term) && name %in% all.vars(str2lang(term))
   own <- vapply(terms, has_name, logical(1))
   sizes <- apply(fit$shape$partners[[arm]][own, , drop = FALSE], 2, max) * !own

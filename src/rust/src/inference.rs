@@ -115,7 +115,10 @@ fn working(regime: Robj, watch: Robj) -> Robj {
             list!(
                 baseline = matrix_to_r(x.baseline.as_ref()),
                 errors = x.errors,
-                precisions = x.precisions
+                precisions = x.precisions,
+                propensities = x
+                    .propensities
+                    .map_or(NULL.into(), |x| matrix_to_r(x.as_ref()))
             )
             .into()
         }))

@@ -87,9 +87,13 @@ impl Working {
         let Ok(baseline) = fit.details.numbers("baseline") else {
             return learner.working(trial, nuisance, fit, control);
         };
-        let rows = trial.rows();
+        let matrix = |values: &[f64], rows| {
+            Mat::from_fn(rows, values.len() / rows, |i, j| values[j * rows + i])
+        };
+        let propensities = fit.details.numbers("propensities").ok();
         Ok(Some(Self {
-            baseline: Mat::from_fn(rows, baseline.len() / rows, |i, j| baseline[j * rows + i]),
+            baseline: matrix(baseline, trial.rows()),
+            propensities: propensities.map(|x| matrix(x, x.len() / (trial.arms - 1))),
             errors: fit.details.numbers("errors")?.to_vec(),
             precisions: fit.details.numbers("precisions")?.to_vec(),
         }))
