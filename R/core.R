@@ -8,6 +8,10 @@ this_process <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
   this_process$id <- Sys.getpid()
+  # OpenBLAS takes 128 MB at its first use, and waits for ever if it is refused.
+  if (isTRUE(.Call(wrap__has_spare_memory)$value)) {
+    crossprod(diag(2))
+  }
 }
 
 # The value of a .Call(). Rust returns its errors, and they are raised here.
@@ -40,6 +44,11 @@ core_watched <- function(work, steps = NULL, label = NULL, cost = Inf) {
     tryCatch(report_progress(bar, completed), interrupt = keep, error = keep)
   }
   response <- work(list(threads = thread_count(), poll = poll))
+  if (identical(response$kind, "memory")) {
+    # R's garbage, or what each further thread holds, may be all that was short.
+    gc()
+    response <- work(list(threads = 1, poll = poll))
+  }
   if (inherits(caught, "error")) {
     stop(caught)
   }

@@ -53,7 +53,7 @@ fn fit_losses(data: Robj, learners: List, control: Robj, watch: Robj) -> Robj {
                 ..settings.control(context)
             };
             let nuisance = Nuisance::estimate(&trial, None, &control)?;
-            let model = Model::new(&trial, &nuisance, learners[0].method, context)?;
+            let model = Model::lean(&trial, &nuisance, learners[0].method, context)?;
             let fits = context.map(0..learners.len(), |index| {
                 let fit = learners[index].solve(&model, &nuisance, None, &control);
                 context.advance();

@@ -5,6 +5,9 @@ mod entry;
 mod fit;
 mod inference;
 mod kci;
+mod ledger;
+mod memory;
+mod pages;
 mod regime;
 mod simulation;
 mod system;
@@ -12,7 +15,7 @@ mod system;
 use extendr_api::prelude::*;
 
 #[global_allocator]
-static ALLOCATOR: rritr_core::memory::HugePages = rritr_core::memory::HugePages;
+static ALLOCATOR: memory::Memory = memory::Memory;
 
 extendr_module! {
     mod rritr;

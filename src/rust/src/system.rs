@@ -1,4 +1,4 @@
-//! Entry points for the two services that R asks of Rust's side of the machine.
+//! Entry points for the services that R asks of Rust's side of the machine.
 
 use extendr_api::prelude::*;
 
@@ -9,6 +9,12 @@ use crate::entry::respond;
 #[extendr]
 fn available_cores() -> Robj {
     respond(|| Ok((std::thread::available_parallelism().map_or(1, usize::from) as f64).into()))
+}
+
+/// Whether a quarter of a gigabyte of address space is free.
+#[extendr]
+fn has_spare_memory() -> Robj {
+    respond(|| Ok(crate::pages::can_map(1 << 28).into()))
 }
 
 /// A random order of `1..=count` that leaves R's own random numbers alone.
@@ -27,5 +33,6 @@ fn random_order(request: Robj) -> Robj {
 extendr_module! {
     mod system;
     fn available_cores;
+    fn has_spare_memory;
     fn random_order;
 }

@@ -1,26 +1,62 @@
 //! What a computation shares with its caller: threads, progress, cancellation
 //! and solver settings.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-
-use rayon::prelude::*;
 
 use crate::{Error, Result};
 
+/// How the calling program survives running out of memory. The defaults do not.
+pub trait Host: Sync + std::fmt::Debug {
+    /// Fails once memory has been refused.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Runs `work`, and says whether it ran to its end.
+    fn guard(&self, work: &mut dyn FnMut()) -> bool {
+        work();
+        true
+    }
+
+    /// Runs `work` that no guard outside it may cut short, as it lends data to threads.
+    fn shield(&self, work: &mut dyn FnMut()) {
+        work();
+    }
+
+    /// Cuts short the work of this thread's innermost guard.
+    fn abandon(&self) {}
+
+    /// Lets go of the memory that a large problem has just freed.
+    fn tidy(&self) {}
+
+    /// Whether this many more threads could start.
+    fn has_room_for(&self, _threads: usize) -> bool {
+        true
+    }
+}
+
+impl Host for () {}
+
 /// The threads a computation may use, and the flags by which it is watched.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Context {
-    threads: usize,
+    pub(crate) threads: usize,
+    pub(crate) host: &'static dyn Host,
     cancelled: AtomicBool,
     completed: AtomicUsize,
 }
 
 impl Context {
     pub fn new(threads: usize) -> Self {
+        Self::hosted(threads, &())
+    }
+
+    pub fn hosted(threads: usize, host: &'static dyn Host) -> Self {
         Self {
             threads,
-            ..Self::default()
+            host,
+            cancelled: AtomicBool::new(false),
+            completed: AtomicUsize::new(0),
         }
     }
 
@@ -29,11 +65,11 @@ impl Context {
         self.cancelled.store(true, Relaxed);
     }
 
-    /// Fails once cancelled. Every loop that can run long calls this.
+    /// Fails once cancelled or out of memory. Every loop that can run long calls this.
     pub fn check(&self) -> Result<()> {
         match self.cancelled.load(Relaxed) {
             true => Err(Error::Interrupted),
-            false => Ok(()),
+            false => self.host.check(),
         }
     }
 
@@ -44,32 +80,6 @@ impl Context {
 
     pub fn completed(&self) -> usize {
         self.completed.load(Relaxed)
-    }
-
-    /// Runs `task` for each index and returns the results in order.
-    ///
-    /// The pool lives for this call only: rayon's global pool would hang a
-    /// forked child. A call from inside a task runs on that task's thread.
-    pub fn map<T: Send>(
-        &self,
-        indices: Range<usize>,
-        task: impl Fn(usize) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
-        let checked = |index| self.check().and_then(|()| task(index));
-        let threads = self.threads.min(indices.len());
-        if threads > 1 && rayon::current_thread_index().is_none() {
-            // Where the system refuses more threads, one does the work.
-            if let Ok(pool) = rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
-                return pool.install(|| {
-                    indices
-                        .into_par_iter()
-                        .with_max_len(8)
-                        .map(checked)
-                        .collect()
-                });
-            }
-        }
-        indices.map(checked).collect()
     }
 }
 

@@ -16,6 +16,11 @@ pub enum Error {
     NotConverged,
     #[error("The computation was interrupted.")]
     Interrupted,
+    #[error(
+        "Out of memory: this needs at least {0} MB beyond what R already holds. Remove large \
+         objects, or use fewer rows, columns or threads."
+    )]
+    OutOfMemory(usize),
     #[error("Could not start a thread: {0}.")]
     NoThread(String),
     #[error("No row has a positive weight.")]
@@ -68,6 +73,7 @@ impl Error {
             Self::ScaleCollapsed => "scale_collapsed",
             Self::NotConverged => "not_converged",
             Self::Interrupted => "interrupted",
+            Self::OutOfMemory(_) => "memory",
             _ => "invalid",
         }
     }

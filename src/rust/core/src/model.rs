@@ -11,7 +11,7 @@
 use faer::linalg::solvers::Solve;
 use faer::Mat;
 
-use crate::design::{Design, Whitened};
+use crate::design::{Design, Treatment, Whitened};
 use crate::linalg::norm;
 use crate::loss::Loss;
 use crate::nuisance::Nuisance;
@@ -46,6 +46,7 @@ pub struct Model<'a> {
     pub whitened: Whitened,
     method: Method,
     baseline_width: usize,
+    context: &'a Context,
 }
 
 impl<'a> Model<'a> {
@@ -53,12 +54,38 @@ impl<'a> Model<'a> {
         trial: &Trial<'a>,
         nuisance: &'a Nuisance,
         method: Method,
-        context: &Context,
+        context: &'a Context,
+    ) -> Result<Self> {
+        Self::build(trial, nuisance, method, Whitened::new, context)
+    }
+
+    /// A model that is only to be fitted, and so need keep no copy of a large design.
+    pub fn lean(
+        trial: &Trial<'a>,
+        nuisance: &'a Nuisance,
+        method: Method,
+        context: &'a Context,
+    ) -> Result<Self> {
+        // A resample would gather its rows again in every pass.
+        let whiten = if trial.counts.is_some() {
+            Whitened::new
+        } else {
+            Whitened::lean
+        };
+        Self::build(trial, nuisance, method, whiten, context)
+    }
+
+    fn build(
+        trial: &Trial<'a>,
+        nuisance: &'a Nuisance,
+        method: Method,
+        whiten: fn(&Design, &Context) -> Result<Whitened>,
+        context: &'a Context,
     ) -> Result<Self> {
         let design = lay_out(trial, nuisance, method == Method::Robust);
         let whitened = match method {
             Method::ALearning => Whitened::new(&lay_out(trial, nuisance, true), context)?,
-            _ => Whitened::new(&design, context)?,
+            _ => whiten(&design, context)?,
         };
         if whitened.kept().is_empty() {
             return Err(Error::Inestimable);
@@ -68,6 +95,7 @@ impl<'a> Model<'a> {
             whitened,
             method,
             baseline_width: trial.baseline.ncols(),
+            context,
         })
     }
 
@@ -85,7 +113,8 @@ impl<'a> Model<'a> {
             )
         } else {
             let start = start.map(|coefficients| self.coordinates(coefficients));
-            let solution = loss.minimise(&self.whitened.regression, start.as_deref(), control)?;
+            let problem = self.whitened.view(&self.design, control.context);
+            let solution = loss.minimise(problem, start.as_deref(), control)?;
             (
                 self.whitened.to_centred(&solution.coordinates),
                 solution.report,
@@ -110,7 +139,7 @@ impl<'a> Model<'a> {
 
     /// The residual of every row, whatever its weight.
     pub fn residuals(&self, fit: &ModelFit) -> Vec<f64> {
-        self.design.residuals(&fit.centred)
+        self.design.residuals_with(&fit.centred, self.context)
     }
 
     fn coordinates(&self, coefficients: &[f64]) -> Vec<f64> {
@@ -155,10 +184,14 @@ pub fn lay_out<'a>(trial: &Trial<'a>, nuisance: &'a Nuisance, centred: bool) -> 
     let mut design = Design::new(trial.outcome, nuisance.weights.as_deref());
     design.push(trial.baseline, None);
     for arm in 1..trial.arms {
-        let indicator = |&received: &u8| f64::from(usize::from(received) == arm);
-        let treatment = match centred {
-            true => nuisance.propensities.centred_treatment(trial.arm, arm),
-            false => trial.arm.iter().map(indicator).collect(),
+        let propensities = match centred {
+            true => nuisance.propensities.values.col_as_slice(arm - 1),
+            false => &[0.0],
+        };
+        let treatment = Treatment {
+            received: trial.arm,
+            arm,
+            propensities: propensities.into(),
         };
         design.push(trial.contrast, Some(treatment));
     }

@@ -109,10 +109,10 @@ fn median_between(values: &[f64], weights: &[f64], low: f64, high: f64) -> Optio
 /// Tests are gathered into bit masks, which vectorises and spares the
 /// mispredicted branch that a filter would take on every other row.
 #[inline(always)]
-pub(crate) fn for_each_index(
-    first: &[f64],
-    second: &[f64],
-    test: impl Fn(f64, f64) -> bool,
+pub(crate) fn for_each_index<A: Copy, B: Copy>(
+    first: &[A],
+    second: &[B],
+    test: impl Fn(A, B) -> bool,
     mut visit: impl FnMut(usize),
 ) {
     crate::linalg::vectorised(

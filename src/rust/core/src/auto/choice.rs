@@ -49,7 +49,7 @@ impl Choice {
 
     pub fn objective<'a>(&'a self, sample: &'a Training, design: MatRef<'a, f64>) -> Objective<'a> {
         Objective {
-            x: design,
+            x: design.into(),
             outcome: &sample.outcome,
             weights: &sample.weights,
             scales: &self.scales,

@@ -65,7 +65,8 @@ impl<'a> Problem<'a> {
             numbers[at] = number;
         }
         let tallies = Tallies::new(regression, &numbers, control.context)?;
-        let pilot = Huber::default().minimise(regression, None, &Control::new(control.context))?;
+        let pilot =
+            Huber::default().minimise(regression.view(), None, &Control::new(control.context))?;
         let score = |residual| Huber::default().score(residual, pilot.report.threshold);
         let scores = map(&regression.residuals(&pilot.coordinates), score);
         let kept = model.whitened.kept().iter();

@@ -115,7 +115,7 @@ fn newton_ends_where_the_penalised_gradient_vanishes() {
     );
     let (weights, scales) = (draw(300, Exp1, 3), map(&draw(300, Exp1, 4), |v| v + 0.2));
     let objective = Objective {
-        x: x.as_ref(),
+        x: x.as_ref().into(),
         outcome: &outcome,
         weights: &weights,
         scales: &scales,
@@ -138,7 +138,7 @@ fn newton_ends_where_the_penalised_gradient_vanishes() {
 fn left_out_errors_are_exact_for_squared_loss() {
     let (x, outcome) = (design(30, 3, 1), draw(30, StandardNormal, 2));
     let objective = Objective {
-        x: x.as_ref(),
+        x: x.as_ref().into(),
         outcome: &outcome,
         weights: &[1.0; 30],
         scales: &[1.0; 30],

@@ -8,27 +8,28 @@ use std::ops::Range;
 
 use faer::MatRef;
 
-use crate::linalg::{column, row_blocks, vectorised};
+use super::Treatment;
+use crate::linalg::{column, vectorised};
 use crate::order::{for_each_index, quantile_in_place};
 
 #[derive(Clone, Copy)]
-struct Column<'a> {
-    values: &'a [f64],
-    centre: f64,
+pub(super) struct Column<'a> {
+    pub values: &'a [f64],
+    pub centre: f64,
     /// Index of the factor that multiplies this column.
-    factor: Option<usize>,
+    pub factor: Option<usize>,
     /// The constant column that absorbs the centre, and its value.
     intercept: Option<(usize, f64)>,
 }
 
 /// The columns, outcome and case weights of a regression.
 pub struct Design<'a> {
-    columns: Vec<Column<'a>>,
-    factors: Vec<Vec<f64>>,
-    outcome: Column<'a>,
+    pub(super) columns: Vec<Column<'a>>,
+    pub(super) factors: Vec<Treatment<'a>>,
+    pub(super) outcome: Column<'a>,
     weights: Option<&'a [f64]>,
     /// The rows of positive weight, where some have none.
-    active: Option<Vec<usize>>,
+    pub(super) active: Option<Vec<usize>>,
 }
 
 impl<'a> Design<'a> {
@@ -63,7 +64,7 @@ impl<'a> Design<'a> {
 
     /// Appends the columns of `block`, each multiplied by `factor`. Those that
     /// follow a constant column are centred, which that column absorbs.
-    pub fn push(&mut self, block: MatRef<'a, f64>, factor: Option<Vec<f64>>) {
+    pub fn push(&mut self, block: MatRef<'a, f64>, factor: Option<Treatment<'a>>) {
         let factor = factor.map(|factor| {
             self.factors.push(factor);
             self.factors.len() - 1
@@ -121,7 +122,7 @@ impl<'a> Design<'a> {
         self.fill_from(&self.columns[index], self.active.as_deref(), rows, target);
     }
 
-    fn fill_from(
+    pub(super) fn fill_from(
         &self,
         column: &Column,
         active: Option<&[usize]>,
@@ -129,25 +130,29 @@ impl<'a> Design<'a> {
         target: &mut [f64],
     ) {
         let Column { values, centre, .. } = *column;
-        let factor = column.factor.map(|factor| &self.factors[factor][..]);
-        let target = target.iter_mut();
-        vectorised(
-            #[inline(always)]
-            || match (active, factor) {
-                (None, None) => target
-                    .zip(&values[rows])
-                    .for_each(|(out, value)| *out = value - centre),
-                (None, Some(factor)) => target
-                    .zip(values[rows.clone()].iter().zip(&factor[rows]))
-                    .for_each(|(out, (value, factor))| *out = (value - centre) * factor),
-                (Some(active), None) => target
-                    .zip(&active[rows])
-                    .for_each(|(out, &row)| *out = values[row] - centre),
-                (Some(active), Some(factor)) => target
-                    .zip(&active[rows])
-                    .for_each(|(out, &row)| *out = (values[row] - centre) * factor[row]),
-            },
-        );
+        let factor = column.factor.map(|factor| &self.factors[factor]);
+        let Some(active) = active else {
+            let values = &values[rows.clone()][..target.len()];
+            vectorised(
+                #[inline(always)]
+                || {
+                    target
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(out, value)| *out = value - centre)
+                },
+            );
+            return factor
+                .iter()
+                .for_each(|factor| factor.scale(rows.clone(), target));
+        };
+        let pairs = target.iter_mut().zip(&active[rows]);
+        match factor {
+            None => pairs.for_each(|(out, &row)| *out = values[row] - centre),
+            Some(factor) => {
+                pairs.for_each(|(out, &row)| *out = (values[row] - centre) * factor.at(row))
+            }
+        }
     }
 
     /// The centred outcome of the active rows.
@@ -220,27 +225,6 @@ impl<'a> Design<'a> {
             }
         }
         shifted
-    }
-
-    /// The residual of every row, whatever its weight.
-    pub fn residuals(&self, centred: &[f64]) -> Vec<f64> {
-        let mut residuals = vec![0.0; self.outcome.values.len()];
-        let mut buffer = Vec::new();
-        for rows in row_blocks(residuals.len()) {
-            let block = &mut residuals[rows.clone()];
-            buffer.resize(rows.len(), 0.0);
-            self.fill_from(&self.outcome, None, rows.clone(), block);
-            for (column, coefficient) in self
-                .columns
-                .iter()
-                .zip(centred)
-                .filter(|(_, value)| !value.is_nan())
-            {
-                self.fill_from(column, None, rows.clone(), &mut buffer);
-                crate::linalg::add_scaled(block, -coefficient, &buffer);
-            }
-        }
-        residuals
     }
 }
 

@@ -4,10 +4,13 @@
 //! The Cholesky factor of the Gram matrix is the fast way. It squares the
 //! condition number, so a doubtful pivot sends the work to Householder QR.
 
-use faer::{Mat, MatRef};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Mat, Par};
 
 use super::Design;
-use crate::linalg::{add_scaled, cholesky, column, dot, norm, row_blocks};
+use crate::linalg::{add_scaled, as_column, blocks_of, cholesky, column, dot, join, map, norm};
 use crate::{Context, Error, Result};
 
 /// As in `lm`, a column is aliased when less than this share of its length
@@ -22,6 +25,8 @@ pub(super) struct Triangle {
     pub kept: Vec<usize>,
     /// Upper triangular with a positive diagonal; one column for each kept one.
     pub factor: Mat<f64>,
+    /// `R^-1`, for a streamed design that is well enough conditioned to use it.
+    pub inverse: Option<Mat<f64>>,
 }
 
 impl Triangle {
@@ -36,17 +41,13 @@ impl Triangle {
         Some(Self {
             kept: (0..gram.ncols()).collect(),
             factor,
+            inverse: None,
         })
     }
 
     /// From the centred columns themselves.
-    pub fn from_columns(
-        x: MatRef<'_, f64>,
-        weights: &[f64],
-        design: &Design,
-        context: &Context,
-    ) -> Result<Self> {
-        let reduced = reduce(x, weights, context)?;
+    pub fn from_columns(weights: &[f64], design: &Design, context: &Context) -> Result<Self> {
+        let reduced = reduce(design, weights, context)?;
         if !reduced.is_all_finite() {
             return Err(Error::NotFinite);
         }
@@ -54,8 +55,8 @@ impl Triangle {
         // Gram-Schmidt, twice over, keeps the columns in order as `lm` does.
         let mut axes: Vec<Vec<f64>> = Vec::new();
         let mut kept = Vec::new();
-        let mut factor = Mat::zeros(x.ncols(), x.ncols());
-        for index in 0..x.ncols() {
+        let mut factor = Mat::zeros(design.width(), design.width());
+        for index in 0..design.width() {
             context.check()?;
             let mut rest = column(reduced.as_ref(), index).to_vec();
             let length = norm(&rest);
@@ -74,7 +75,34 @@ impl Triangle {
             }
         }
         factor.truncate(kept.len(), kept.len());
-        Ok(Self { kept, factor })
+        Ok(Self {
+            kept,
+            factor,
+            inverse: None,
+        })
+    }
+
+    /// Keeps the inverse, unless it could cancel three digits of a row.
+    pub fn invert(&mut self) {
+        let width = self.kept.len();
+        let mut inverse = Mat::<f64>::identity(width, width);
+        solve_upper_triangular_in_place(self.factor.as_ref(), inverse.as_mut(), Par::Seq);
+        let stretch = |j| self.factor.col(j).norm_l2() * inverse.row(j).norm_l2();
+        self.inverse = (0..width).all(|j| stretch(j) < 1e3).then_some(inverse);
+    }
+
+    /// `R^-1 vector`.
+    pub fn solve(&self, vector: &[f64]) -> Vec<f64> {
+        let mut solved = vector.to_vec();
+        solve_upper_triangular_in_place(self.factor.as_ref(), as_column(&mut solved), Par::Seq);
+        solved
+    }
+
+    /// `R'^-1 vector`.
+    pub fn solve_transposed(&self, vector: &[f64]) -> Vec<f64> {
+        let mut solved = vector.to_vec();
+        solve_lower_triangular_in_place(self.factor.transpose(), as_column(&mut solved), Par::Seq);
+        solved
     }
 }
 
@@ -90,22 +118,23 @@ fn alias_tolerance(reduced: &Mat<f64>, design: &Design) -> f64 {
     ALIAS_TOLERANCE / (1e-4 * largest).clamp(1.0, 1e6)
 }
 
-/// A matrix of few rows with the inner products of `x`, by QR on stacked blocks.
-fn reduce(x: MatRef<'_, f64>, weights: &[f64], context: &Context) -> Result<Mat<f64>> {
-    let mut reduced = Mat::zeros(0, x.ncols());
-    for rows in row_blocks(x.nrows()) {
+/// A matrix of few rows with the design's inner products, by QR on stacked blocks.
+fn reduce(design: &Design, weights: &[f64], context: &Context) -> Result<Mat<f64>> {
+    let (all, empty): (Vec<usize>, _) =
+        ((0..design.width()).collect(), Mat::zeros(0, design.width()));
+    let merge = |reduced: Mat<f64>, block: Mat<f64>| {
         context.check()?;
-        let roots: Vec<f64> = weights[rows.clone()]
-            .iter()
-            .map(|w| (w / x.nrows() as f64).sqrt())
-            .collect();
-        let stacked = Mat::from_fn(rows.len() + reduced.nrows(), x.ncols(), |i, j| match roots
-            .get(i)
-        {
-            Some(root) => root * x[(rows.start + i, j)],
-            None => reduced[(i - rows.len(), j)],
+        Ok(faer::concat![[block], [reduced]].qr().thin_R().to_owned())
+    };
+    let parts = context.chunks(design.rows(), |chunk| {
+        let mut blocks = blocks_of(chunk).map(|rows| {
+            let roots = map(&weights[rows.clone()], |w| {
+                (w / weights.len() as f64).sqrt()
+            });
+            join(&[design.block(&all, rows).as_ref()], Some(&roots))
         });
-        reduced = stacked.qr().thin_R().to_owned();
-    }
-    Ok(reduced)
+        blocks.try_fold(empty.clone(), merge)
+    });
+    let merged = parts.into_iter().reduce(|a, b| merge(a?, b?));
+    merged.unwrap_or(Ok(empty))
 }

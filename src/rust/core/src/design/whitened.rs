@@ -3,19 +3,23 @@
 //! The coordinates do not depend on the columns' units or shifts, on the order
 //! of rows, or on whether a row is weighted or repeated.
 
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
-use faer::{Mat, MatMut, Par};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Mat, Par};
 
+use super::streamed::Streamed;
 use super::triangle::Triangle;
-use super::Design;
-use crate::linalg::{add_gram, add_scaled, multiply_transposed, norm, residuals, row_blocks};
+use super::{Columns, Design, View};
+use crate::linalg::{add_gram, add_scaled, blocks_of, norm, row_blocks};
 use crate::{Context, Error, Result};
 
-/// The problem that a solver sees.
+/// A design with more entries than this is far beyond the processor's cache, and
+/// a copy costs more time than it saves.
+const MOST_STORED: usize = 1 << 21;
+
+/// The stored form of a [`View`].
 pub struct Regression {
-    /// Columns of full rank with `x' diag(weights) x = n I`.
+    /// Columns of full rank with `x' diag(weights) x = n I`. It has no rows where
+    /// [`Whitened::lean`] streams them.
     pub x: Mat<f64>,
     pub outcome: Vec<f64>,
     /// Positive, with a mean of one.
@@ -24,26 +28,27 @@ pub struct Regression {
 
 impl Regression {
     pub fn rows(&self) -> usize {
-        self.x.nrows()
+        self.outcome.len()
     }
 
     pub fn width(&self) -> usize {
         self.x.ncols()
     }
 
-    pub fn residuals(&self, coordinates: &[f64]) -> Vec<f64> {
-        residuals(self.x.as_ref(), &self.outcome, coordinates)
+    pub fn view(&self) -> View<'_> {
+        View {
+            x: self.x.as_ref().into(),
+            outcome: &self.outcome,
+            weights: &self.weights,
+        }
     }
 
-    /// The coordinates of the least-squares fit to `values`.
+    pub fn residuals(&self, coordinates: &[f64]) -> Vec<f64> {
+        self.view().residuals(coordinates)
+    }
+
     pub fn project(&self, values: &[f64]) -> Vec<f64> {
-        let share = 1.0 / self.rows() as f64;
-        multiply_transposed(self.x.as_ref(), |rows, weighted| {
-            let pairs = values[rows.clone()].iter().zip(&self.weights[rows]);
-            for (out, (value, weight)) in weighted.iter_mut().zip(pairs) {
-                *out = share * weight * value;
-            }
-        })
+        self.view().project(values)
     }
 }
 
@@ -57,14 +62,7 @@ pub struct Whitened {
 
 impl Whitened {
     pub fn new(design: &Design, context: &Context) -> Result<Self> {
-        let (count, width) = (design.rows(), design.width());
-        Error::NoWeight.unless(count > 0)?;
-        let outcome = design.outcome();
-        if !faer::ColRef::from_slice(&outcome).is_all_finite() {
-            return Err(Error::NotFinite);
-        }
-
-        let weights = design.weights();
+        let (count, width, weights) = (design.rows(), design.width(), design.weights());
         // The matrix grows by blocks, so that each is written while in cache.
         let mut x = Mat::with_capacity(count, width);
         let mut gram = Mat::zeros(width, width);
@@ -85,31 +83,68 @@ impl Whitened {
                 weights.as_ref().map(|weights| &weights[rows]),
             );
         }
-        gram *= faer::Scale(1.0 / count as f64);
-        let weights = weights.unwrap_or_else(|| vec![1.0; count]);
-
-        let triangle = match Triangle::from_gram(&gram, design) {
-            Some(triangle) => triangle,
-            None => Triangle::from_columns(x.as_ref(), &weights, design, context)?,
-        };
-        for (position, &index) in triangle
-            .kept
-            .iter()
-            .enumerate()
-            .filter(|(position, index)| position != *index)
-        {
-            design.fill(index, 0..count, x.col_as_slice_mut(position));
+        let mut whitened = Self::from_gram(gram, weights, design, context)?;
+        for (position, &index) in whitened.kept().iter().enumerate() {
+            if position != index {
+                design.fill(index, 0..count, x.col_as_slice_mut(position));
+            }
         }
-        x.truncate(count, triangle.kept.len());
+        x.truncate(count, whitened.kept().len());
         for rows in row_blocks(count) {
             context.check()?;
-            let block = x.as_mut().subrows_mut(rows.start, rows.len());
-            solve_lower_triangular_in_place(
-                triangle.factor.transpose(),
-                block.transpose_mut(),
-                Par::Seq,
-            );
+            let block = x.subrows_mut(rows.start, rows.len()).transpose_mut();
+            solve_lower_triangular_in_place(whitened.triangle.factor.transpose(), block, Par::Seq);
         }
+        whitened.regression.x = x;
+        Ok(whitened)
+    }
+
+    /// Keeps no copy of a large design, whose columns only [`view`](Self::view) then gives.
+    pub fn lean(design: &Design, context: &Context) -> Result<Self> {
+        let (count, width) = (design.rows(), design.width());
+        if count * width <= MOST_STORED || count < 100 * width {
+            return Self::new(design, context);
+        }
+        let (all, weights): (Vec<usize>, _) = ((0..width).collect(), design.weights());
+        let parts = context.chunks(count, |chunk| {
+            let mut gram = Mat::zeros(width, width);
+            for rows in blocks_of(chunk) {
+                context.check()?;
+                let block = design.block(&all, rows.clone());
+                add_gram(
+                    &mut gram,
+                    block.as_ref(),
+                    weights.as_ref().map(|w| &w[rows]),
+                );
+            }
+            Ok(gram)
+        });
+        let mut gram = Mat::zeros(width, width);
+        for part in parts {
+            gram += part?;
+        }
+        let mut whitened = Self::from_gram(gram, weights, design, context)?;
+        whitened.triangle.invert();
+        Ok(whitened)
+    }
+
+    /// All but the columns, from the lower triangle of `X' W X`.
+    fn from_gram(
+        mut gram: Mat<f64>,
+        weights: Option<Vec<f64>>,
+        design: &Design,
+        context: &Context,
+    ) -> Result<Self> {
+        Error::NoWeight.unless(design.rows() > 0)?;
+        let outcome = design.outcome();
+        Error::NotFinite.unless(faer::ColRef::from_slice(&outcome).is_all_finite())?;
+        gram *= faer::Scale(1.0 / design.rows() as f64);
+        let weights = weights.unwrap_or_else(|| vec![1.0; design.rows()]);
+        let triangle = match Triangle::from_gram(&gram, design) {
+            Some(triangle) => triangle,
+            None => Triangle::from_columns(&weights, design, context)?,
+        };
+        let x = Mat::zeros(0, triangle.kept.len());
         Ok(Self {
             regression: Regression {
                 x,
@@ -117,8 +152,21 @@ impl Whitened {
                 weights,
             },
             triangle,
-            width,
+            width: design.width(),
         })
+    }
+
+    /// The problem for a solver, given the `design` that this was made from.
+    pub fn view<'a>(&'a self, design: &'a Design, context: &'a Context) -> View<'a> {
+        let mut view = self.regression.view();
+        if view.x.nrows() < view.rows() {
+            view.x = Columns::Streamed(Streamed {
+                design,
+                triangle: &self.triangle,
+                context,
+            });
+        }
+        view
     }
 
     /// The design's columns that are not aliased with earlier ones.
@@ -133,10 +181,7 @@ impl Whitened {
 
     /// Centred coefficients, with NaN for aliased columns.
     pub fn to_centred(&self, coordinates: &[f64]) -> Vec<f64> {
-        let factor = &self.triangle.factor;
-        let mut solved = coordinates.to_vec();
-        let view = MatMut::from_column_major_slice_mut(&mut solved, coordinates.len(), 1);
-        solve_upper_triangular_in_place(factor.as_ref(), view, Par::Seq);
+        let (factor, solved) = (&self.triangle.factor, self.triangle.solve(coordinates));
 
         // Tied outcomes give coefficients that are exactly zero. Rounding
         // error in their place would decide which arm is recommended.

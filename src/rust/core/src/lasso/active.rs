@@ -115,8 +115,12 @@ impl<'a> ActiveSet<'a> {
                 )
             }
         };
-        let objective =
-            Objective::plain(x.as_ref(), &problem.outcome, &problem.weights, &self.loss);
+        let objective = Objective::plain(
+            x.as_ref().into(),
+            &problem.outcome,
+            &problem.weights,
+            &self.loss,
+        );
         newton.update_hessian(&objective, context)?;
 
         // Entering columns that would move against their sign stay out.
@@ -148,7 +152,7 @@ impl<'a> ActiveSet<'a> {
             }
         }
         let size = line.search(1e-3 * dot(&descent, &direction), reach, context)?;
-        newton.advance(&direction, size);
+        newton.advance(&objective, &direction, size);
         let leaving = leaving.filter(|_| size == reach);
         leaving.into_iter().for_each(|at| newton.point[at] = 0.0);
         (columns.iter().zip(&newton.point)).for_each(|(&index, &value)| self.point[index] = value);

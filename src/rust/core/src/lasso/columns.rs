@@ -2,7 +2,7 @@
 
 use faer::MatRef;
 
-use crate::design::Design;
+use crate::design::{Design, Treatment};
 use crate::linalg::{column, dot};
 use crate::nuisance::Nuisance;
 use crate::random::jitter;
@@ -46,7 +46,13 @@ pub fn lay_out<'a>(
             Spread::Free => Spread::Free,
         }));
         if arm == 0 {
-            design.push(trial.contrast, Some(treatment));
+            let chances = (0..trial.rows()).map(|row| nuisance.propensities.probability(row, 0));
+            let reference = Treatment {
+                received: trial.arm,
+                arm,
+                propensities: chances.collect(),
+            };
+            design.push(trial.contrast, Some(reference));
         }
     }
     (design, spreads)

@@ -92,7 +92,7 @@ impl Pilot {
     ) -> Result<Self> {
         let design = problem.subset(&columns);
         let whitened = Whitened::new(&design, control.context)?;
-        let solution = loss.minimise(&whitened.regression, None, control)?;
+        let solution = loss.minimise(whitened.regression.view(), None, control)?;
         let values = design.uncentre(&whitened.to_centred(&solution.coordinates));
         let mut point = vec![0.0; problem.width()];
         for &position in whitened.kept() {

@@ -132,7 +132,7 @@ impl<'a> Simplex<'a> {
         let mut target = self.target.clone();
         target.resize(weights.len(), 0.0);
         let program = Program {
-            x: x.as_ref(),
+            x: x.as_ref().into(),
             target,
             weights: &weights,
             tau,

@@ -8,16 +8,20 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
-use super::{add_scaled, dot, vectorised};
+use super::{combine_columns, dot_columns, vectorised};
 use crate::{Context, Result};
 
 const BLOCK_ROWS: usize = 1024;
 
 /// `0..rows` in consecutive blocks.
 pub fn row_blocks(rows: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..rows)
-        .step_by(BLOCK_ROWS)
-        .map(move |first| first..rows.min(first + BLOCK_ROWS))
+    blocks_of(0..rows)
+}
+
+/// `rows` in consecutive blocks.
+pub fn blocks_of(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    (rows.step_by(BLOCK_ROWS)).map(move |first| first..end.min(first + BLOCK_ROWS))
 }
 
 /// A column of a column-major matrix, as every matrix in this crate is.
@@ -49,31 +53,11 @@ pub fn gather_columns(x: MatRef<'_, f64>, columns: &[usize]) -> Mat<f64> {
 }
 
 /// `product = x * vector`.
-///
-/// Four columns share each pass over the product, where faer takes one.
 pub fn multiply(x: MatRef<'_, f64>, vector: &[f64], product: &mut [f64]) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for rows in row_blocks(x.nrows()) {
-                let part = |index| &column(x, index)[rows.clone()];
-                let product = &mut product[rows.clone()];
-                product.fill(0.0);
-                for (group, factors) in vector.chunks_exact(4).enumerate() {
-                    let first = 4 * group;
-                    let (a, b) = (part(first), part(first + 1));
-                    let (c, d) = (part(first + 2), part(first + 3));
-                    for ((((sum, a), b), c), d) in product.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-                        *sum +=
-                            (factors[0] * a + factors[1] * b) + (factors[2] * c + factors[3] * d);
-                    }
-                }
-                for (index, &factor) in vector.iter().enumerate().skip(vector.len() / 4 * 4) {
-                    add_scaled(product, factor, part(index));
-                }
-            }
-        },
-    );
+    for rows in row_blocks(x.nrows()) {
+        let source = |index| (&column(x, index)[rows.clone()], 0.0);
+        combine_columns(source, vector, &mut product[rows.clone()]);
+    }
 }
 
 /// `outcome - x * coefficients`.
@@ -96,34 +80,9 @@ pub fn multiply_transposed(
     for rows in row_blocks(x.nrows()) {
         let vector = &mut buffer[..rows.len()];
         fill(rows.clone(), vector);
-        for (group, totals) in product.chunks_mut(4).enumerate() {
-            // A short last group repeats its last column.
-            let part = |k: usize| &column(x, (4 * group + k).min(x.ncols() - 1))[rows.clone()];
-            add_scaled(totals, 1.0, &four_dots([0, 1, 2, 3].map(part), vector));
-        }
+        dot_columns(|j| (&column(x, j)[rows.clone()], 0.0), vector, &mut product);
     }
     product
-}
-
-/// Four inner products in one pass, which keeps four streams of memory busy.
-fn four_dots(columns: [&[f64]; 4], vector: &[f64]) -> [f64; 4] {
-    vectorised(
-        #[inline(always)]
-        || {
-            let [a, b, c, d] = columns.map(|column| column.chunks_exact(8));
-            let mut lanes = [[0.0; 8]; 4];
-            for ((((a, b), c), d), values) in a.zip(b).zip(c).zip(d).zip(vector.chunks_exact(8)) {
-                for (lanes, part) in lanes.iter_mut().zip([a, b, c, d]) {
-                    for lane in 0..8 {
-                        lanes[lane] += part[lane] * values[lane];
-                    }
-                }
-            }
-            let rest = vector.len() / 8 * 8;
-            let tail = |k: usize| dot(&columns[k][rest..], &vector[rest..]);
-            [0, 1, 2, 3].map(|k| lanes[k].iter().sum::<f64>() + tail(k))
-        },
-    )
 }
 
 /// The length of each row.
@@ -197,7 +156,7 @@ pub fn cholesky(gram: &Mat<f64>, floor: impl Fn(usize) -> f64) -> Option<Mat<f64
 /// Solves `factor * factor' * solution = right`.
 pub fn solve_cholesky(factor: &Mat<f64>, right: &[f64]) -> Vec<f64> {
     let mut solution = right.to_vec();
-    let mut view = MatMut::from_column_major_slice_mut(&mut solution, right.len(), 1);
+    let mut view = as_column(&mut solution);
     solve_lower_triangular_in_place(factor.as_ref(), view.as_mut(), Par::Seq);
     solve_upper_triangular_in_place(factor.transpose(), view, Par::Seq);
     solution
@@ -228,4 +187,9 @@ pub fn join(blocks: &[MatRef<'_, f64>], factors: Option<&[f64]>) -> Mat<f64> {
         }
     }
     joined
+}
+
+pub fn as_column(values: &mut [f64]) -> MatMut<'_, f64> {
+    let length = values.len();
+    MatMut::from_column_major_slice_mut(values, length, 1)
 }

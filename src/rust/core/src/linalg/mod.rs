@@ -1,10 +1,12 @@
 //! Dense linear algebra on column-major matrices. Factorisations and matrix
 //! products are faer's; vector instructions are chosen at run time.
 
+mod kernels;
 mod matrix;
 mod ridge;
 mod vector;
 
+pub use kernels::*;
 pub use matrix::*;
 pub use ridge::Ridge;
 pub use vector::*;

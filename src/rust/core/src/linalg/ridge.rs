@@ -25,10 +25,14 @@ impl Ridge {
         penalties: &[f64],
         context: &Context,
     ) -> Result<Self> {
-        let mut gram = weighted_gram(x, weights, context)?;
-        let free = x.ncols() - penalties.len();
+        Self::from_gram(weighted_gram(x, weights, context)?, penalties)
+    }
+
+    /// From the lower triangle of `x' W x`.
+    pub fn from_gram(mut gram: Mat<f64>, penalties: &[f64]) -> Result<Self> {
+        let free = gram.ncols() - penalties.len();
         let size = (0..free).map(|j| gram[(j, j)]).fold(0.0, f64::max);
-        for j in 0..x.ncols() {
+        for j in 0..gram.ncols() {
             let penalty = j.checked_sub(free).map_or(0.0, |term| penalties[term]);
             gram[(j, j)] += JITTER * (size + gram[(j, j)]) + penalty;
         }

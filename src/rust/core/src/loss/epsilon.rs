@@ -4,7 +4,7 @@
 //! regression with two kinks for each row.
 
 use super::{Loss, Parameters, Pieces};
-use crate::design::Regression;
+use crate::design::View;
 use crate::linalg::norm;
 use crate::order::{median_magnitude, MAD_CONSTANT};
 use crate::solver::linear::{self, Kinks};
@@ -33,7 +33,7 @@ impl Epsilon {
 impl Loss for Epsilon {
     fn minimise(
         &self,
-        problem: &Regression,
+        problem: View,
         start: Option<&[f64]>,
         control: &Control,
     ) -> Result<Solution> {
@@ -82,10 +82,10 @@ fn tube(epsilon: f64) -> Kinks {
 
 /// The robust scale of the residuals that are not zero. Those that are zero say
 /// only that the fit interpolates them, or that outcomes are tied.
-fn scale_of_misses(problem: &Regression, coordinates: &[f64]) -> f64 {
+fn scale_of_misses(problem: View, coordinates: &[f64]) -> f64 {
     let noise = 1e-11 * norm(coordinates);
     let mut misses = problem.residuals(coordinates);
-    let mut weights = problem.weights.clone();
+    let mut weights = problem.weights.to_vec();
     let mut missed = misses.iter().map(|residual| residual.abs() > noise);
     weights.retain(|_| missed.next() == Some(true));
     misses.retain(|residual| residual.abs() > noise);

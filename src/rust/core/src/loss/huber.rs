@@ -1,7 +1,7 @@
 //! Huber's loss: `r^2 / 2` within a threshold `alpha`, linear beyond it.
 
 use super::{Blend, Loss, Parameters, Pieces};
-use crate::design::Regression;
+use crate::design::View;
 use crate::solver::{huber, Solution};
 use crate::{Control, Error, Result};
 
@@ -38,7 +38,7 @@ impl Huber {
 impl Loss for Huber {
     fn minimise(
         &self,
-        problem: &Regression,
+        problem: View,
         start: Option<&[f64]>,
         control: &Control,
     ) -> Result<Solution> {

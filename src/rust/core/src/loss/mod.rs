@@ -14,7 +14,7 @@ pub use huber::{Huber, HUBER_THRESHOLD};
 pub use pinball::Pinball;
 pub use squared::Squared;
 
-use crate::design::Regression;
+use crate::design::View;
 use crate::solver::linear::Kinks;
 use crate::solver::Solution;
 use crate::{Control, Error, Result};
@@ -24,12 +24,8 @@ use crate::{Control, Error, Result};
 pub trait Loss: Send + Sync {
     /// The exact minimiser of the weighted sum of losses. A `start` near it
     /// saves time.
-    fn minimise(
-        &self,
-        problem: &Regression,
-        start: Option<&[f64]>,
-        control: &Control,
-    ) -> Result<Solution>;
+    fn minimise(&self, problem: View, start: Option<&[f64]>, control: &Control)
+        -> Result<Solution>;
 
     /// The threshold for residuals of this robust scale.
     fn threshold(&self, _scale: f64) -> f64 {

@@ -1,7 +1,7 @@
 //! Pinball loss, `r (tau - 1{r < 0})`: quantile regression.
 
 use super::{Loss, Parameters, Pieces};
-use crate::design::Regression;
+use crate::design::View;
 use crate::solver::linear::{self, Kinks};
 use crate::solver::Solution;
 use crate::{Control, Error, Result};
@@ -22,7 +22,7 @@ impl Pinball {
 impl Loss for Pinball {
     fn minimise(
         &self,
-        problem: &Regression,
+        problem: View,
         start: Option<&[f64]>,
         control: &Control,
     ) -> Result<Solution> {

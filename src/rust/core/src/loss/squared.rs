@@ -1,7 +1,7 @@
 //! Squared loss, `r^2 / 2`: the paper's lsA-learning.
 
 use super::{Blend, Loss, Pieces};
-use crate::design::Regression;
+use crate::design::View;
 use crate::linalg::add_scaled;
 use crate::solver::{Report, Solution, Status};
 use crate::{Control, Result};
@@ -10,10 +10,10 @@ use crate::{Control, Result};
 pub struct Squared;
 
 impl Loss for Squared {
-    fn minimise(&self, problem: &Regression, _: Option<&[f64]>, _: &Control) -> Result<Solution> {
+    fn minimise(&self, problem: View, _: Option<&[f64]>, _: &Control) -> Result<Solution> {
         // The columns are orthonormal only up to rounding error times their
         // condition number. Projecting the residuals again removes that error.
-        let mut coordinates = problem.project(&problem.outcome);
+        let mut coordinates = problem.project(problem.outcome);
         let correction = problem.project(&problem.residuals(&coordinates));
         add_scaled(&mut coordinates, 1.0, &correction);
         Ok(Solution {

@@ -132,7 +132,11 @@ fn patients(mechanism: Mechanism) -> MatRef<'static, f64> {
         let rows: Vec<_> = (1..=PATIENTS).map(patient).collect();
         Mat::from_fn(PATIENTS, mechanism.truth(0.0).len(), |i, j| rows[i][j])
     };
-    study.get_or_init(build).as_ref()
+    // Built outside the lock, which running out of memory would leave held.
+    let built = study.get().is_none().then(build);
+    study
+        .get_or_init(|| built.unwrap_or_else(Mat::new))
+        .as_ref()
 }
 
 /// The digits of `index` in `base`, mirrored about the radix point.

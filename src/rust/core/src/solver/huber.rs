@@ -9,7 +9,7 @@ use faer::Mat;
 
 use super::linear::{self, Kinks};
 use super::{Newton, Objective, Report, Solution, Status};
-use crate::design::Regression;
+use crate::design::View;
 use crate::linalg::{add_gram, add_scaled, cholesky, dot, norm, solve_cholesky};
 use crate::loss::Blend;
 use crate::order::{median_magnitude, median_magnitude_near, typical_magnitude, MAD_CONSTANT};
@@ -22,7 +22,7 @@ const MOST_REWEIGHTINGS: usize = 200;
 
 /// Minimises the Huber loss with the given threshold.
 pub fn solve_fixed(
-    problem: &Regression,
+    problem: View,
     threshold: f64,
     start: Option<&[f64]>,
     control: &Control,
@@ -48,7 +48,7 @@ pub fn solve_fixed(
 
 /// Solves for the coefficients and the scale together.
 pub fn solve_scaled(
-    problem: &Regression,
+    problem: View,
     k: f64,
     start: Option<&[f64]>,
     control: &Control,
@@ -56,15 +56,16 @@ pub fn solve_scaled(
     let followed = (start.is_none() && is_sparse(problem)).then(|| follow_rlm(problem, k));
     let loss = Blend::huber(1.0);
     let (objective, mut newton) = begin(problem, &loss, start.or(followed.as_deref()));
-    let spread = typical_magnitude(&problem.outcome, 0.0).unwrap_or(1.0);
+    let spread = typical_magnitude(problem.outcome, 0.0).unwrap_or(1.0);
     let mut search =
-        ScaleSearch::new(median_magnitude(&newton.residuals, &problem.weights) / MAD_CONSTANT);
+        ScaleSearch::new(median_magnitude(&newton.residuals, problem.weights) / MAD_CONSTANT);
     // Wide enough to hold a few residuals, or the median may not be among them.
     let least_margin = 16.0 / problem.rows() as f64;
     let mut report = Report::new(Status::NotConverged, 0);
     while report.status != Status::Converged && report.iterations < control.max_iterations {
         control.context.check()?;
         if search.scale <= 1e-11 * spread + 1e-14 * norm(&newton.point) {
+            drop(newton);
             return collapse(problem, report.iterations, control);
         }
         report.iterations += 1;
@@ -73,7 +74,7 @@ pub fn solve_scaled(
         let margin = step.length + 2.0 * (search.implied - search.scale).abs();
         search.implied = median_magnitude_near(
             &newton.residuals,
-            &problem.weights,
+            problem.weights,
             MAD_CONSTANT * search.implied,
             margin.max(least_margin * search.scale),
         ) / MAD_CONSTANT;
@@ -99,25 +100,25 @@ pub fn solve_scaled(
 
 /// With few effective rows for each coefficient, the scale equation can have
 /// several solutions. Only a small problem is worth the slow way to `rlm`'s.
-fn is_sparse(problem: &Regression) -> bool {
+fn is_sparse(problem: View) -> bool {
     let (rows, width) = (problem.rows() as f64, problem.width() as f64);
-    let effective = rows * rows / dot(&problem.weights, &problem.weights);
+    let effective = rows * rows / dot(problem.weights, problem.weights);
     effective < 20.0 * width && rows * width * width < 1e6
 }
 
 /// Reweighted least squares, step for step as in `rlm`, until it is clear which
 /// solution that leads to.
-fn follow_rlm(problem: &Regression, k: f64) -> Vec<f64> {
-    let mut coordinates = problem.project(&problem.outcome);
+fn follow_rlm(problem: View, k: f64) -> Vec<f64> {
+    let mut coordinates = problem.project(problem.outcome);
     for _ in 0..MOST_REWEIGHTINGS {
         let residuals = problem.residuals(&coordinates);
-        let threshold = k * median_magnitude(&residuals, &problem.weights) / MAD_CONSTANT;
-        let pairs = residuals.iter().zip(&problem.weights);
+        let threshold = k * median_magnitude(&residuals, problem.weights) / MAD_CONSTANT;
+        let pairs = residuals.iter().zip(problem.weights);
         let weights: Vec<f64> = pairs
             .map(|(r, weight)| weight * (threshold / r.abs()).min(1.0))
             .collect();
         let mut gram = Mat::zeros(problem.width(), problem.width());
-        add_gram(&mut gram, problem.x.as_ref(), Some(&weights));
+        add_gram(&mut gram, problem.x.stored(), Some(&weights));
         let Some(factor) = cholesky(&gram, |_| 1e-10) else {
             break;
         };
@@ -136,13 +137,9 @@ fn follow_rlm(problem: &Regression, k: f64) -> Vec<f64> {
     coordinates
 }
 
-fn begin<'a>(
-    problem: &'a Regression,
-    loss: &'a Blend,
-    start: Option<&[f64]>,
-) -> (Objective<'a>, Newton) {
-    let start = start.map_or_else(|| problem.project(&problem.outcome), <[f64]>::to_vec);
-    let objective = Objective::plain(problem.x.as_ref(), &problem.outcome, &problem.weights, loss);
+fn begin<'a>(problem: View<'a>, loss: &'a Blend, start: Option<&[f64]>) -> (Objective<'a>, Newton) {
+    let start = start.map_or_else(|| problem.project(problem.outcome), <[f64]>::to_vec);
+    let objective = Objective::plain(problem.x, problem.outcome, problem.weights, loss);
     let newton = Newton::new(&objective, start).whitened();
     (objective, newton)
 }
@@ -164,7 +161,7 @@ fn finish(newton: Newton, report: Report) -> Solution {
 }
 
 /// As the threshold falls to zero, Huber's fit tends to a median fit.
-fn collapse(problem: &Regression, iterations: usize, control: &Control) -> Result<Solution> {
+fn collapse(problem: View, iterations: usize, control: &Control) -> Result<Solution> {
     let median = linear::solve(problem, &Kinks::quantile(0.5), None, control)?;
     let report = Report {
         status: Status::ScaleCollapsed,

@@ -4,13 +4,15 @@
 //! a step that moves none across lands on the minimum (Madsen and Nielsen 1990).
 //! The Hessian changes only by the rows that cross.
 
+use std::ops::Range;
+
 use faer::Mat;
 
 use super::line::Line;
 use super::Objective;
 use crate::linalg::{
-    add_gram, add_scaled, cholesky, combine, dot, gather_rows, map, multiply, multiply_transposed,
-    norm, product, row_blocks, solve_cholesky, sum_pairs, Ridge,
+    add_scaled, blocks_of, cholesky, combine, dot, map, norm, row_blocks, solve_cholesky,
+    sum_pairs, Ridge,
 };
 use crate::order::for_each_index;
 use crate::{Context, Result};
@@ -97,8 +99,8 @@ impl Newton {
             (objective.penalised()).for_each(|(j, penalty)| penalised[(j, j)] += penalty);
             self.factor = cholesky(&penalised, |_| 1e-10 * self.largest);
         }
-        let (descent, pull) = self.descent(objective);
-        if norm(&descent) <= 1e-14 * pull {
+        let descent = self.descent(objective);
+        if self.is_level(objective, &descent) {
             return Ok(Step::default());
         }
         let factor = self.factor.as_ref().filter(|_| light);
@@ -116,10 +118,11 @@ impl Newton {
             Some(_) => 1.0,
             None => line.search(enough + line.rounding(), f64::INFINITY, context)?,
         };
-        self.advance(&direction, size);
+        self.advance(objective, &direction, size);
         let length = unit * size * norm(&direction);
         self.drift += length;
         if self.drift > 100.0 * unit {
+            self.residuals = Vec::new();
             (self.residuals, self.drift) = (objective.errors(&self.point), 0.0);
         }
         let share = (direction.len() as f64).sqrt() / self.residuals.len() as f64;
@@ -133,16 +136,16 @@ impl Newton {
 
     /// The objective along `direction`.
     pub fn line<'a>(&'a mut self, objective: &'a Objective, direction: &[f64]) -> Line<'a> {
-        multiply(objective.x, direction, &mut self.rates);
-        objective.rescale(0, &mut self.rates);
+        (objective.x).multiply(direction, &mut self.rates, |rows, rates| {
+            objective.rescale(rows.start, rates)
+        });
         let (mut cost, mut bend) = (0.0, 0.0);
         for (j, penalty) in objective.penalised() {
             cost += penalty * direction[j] * self.point[j] / self.unit;
             bend += penalty * direction[j] * direction[j];
         }
         Line {
-            loss: objective.loss,
-            weights: objective.weights,
+            objective,
             residuals: &self.residuals,
             inverse: 1.0 / self.unit,
             rates: &self.rates,
@@ -152,56 +155,90 @@ impl Newton {
     }
 
     /// Moves by `size` times the `direction` of the last [`line`](Self::line).
-    pub fn advance(&mut self, direction: &[f64], size: f64) {
+    pub fn advance(&mut self, objective: &Objective, direction: &[f64], size: f64) {
         add_scaled(&mut self.point, size * self.unit, direction);
-        add_scaled(&mut self.residuals, -size * self.unit, &self.rates);
+        objective
+            .x
+            .chunks_mut(&mut self.residuals, |rows, residuals| {
+                add_scaled(residuals, -size * self.unit, &self.rates[rows])
+            });
     }
 
     pub fn update_hessian(&mut self, objective: &Objective, context: &Context) -> Result<()> {
-        let (mut crossed, mut changes, mut now) = (Vec::new(), Vec::new(), Vec::new());
-        for rows in row_blocks(self.residuals.len()) {
-            now.resize(rows.len(), 0.0);
-            let residuals = &self.residuals[rows.clone()];
-            (objective.loss).write_curvatures(residuals, 1.0 / self.unit, &mut now);
-            let held = &mut self.curvatures[rows.clone()];
-            let note = |at: usize| {
-                crossed.push(rows.start + at);
-                changes.push((now[at] - held[at]) * objective.precision(rows.start + at));
-            };
-            for_each_index(&now, held, |now, held| now != held, note);
-            held.copy_from_slice(&now);
-        }
-        for block in row_blocks(crossed.len()) {
-            context.check()?;
-            let gathered = gather_rows(objective.x, &crossed[block.clone()]);
-            add_gram(&mut self.hessian, gathered.as_ref(), Some(&changes[block]));
+        let (width, inverse, residuals) = (self.point.len(), 1.0 / self.unit, &self.residuals);
+        let parts = objective
+            .x
+            .chunks_mut(&mut self.curvatures, |chunk, curvatures| {
+                let (mut crossed, mut changes, mut now) = (Vec::new(), Vec::new(), Vec::new());
+                for rows in blocks_of(chunk.clone()) {
+                    now.resize(rows.len(), 0.0);
+                    (objective.loss).write_curvatures(&residuals[rows.clone()], inverse, &mut now);
+                    let held = &mut curvatures[rows.start - chunk.start..][..rows.len()];
+                    let note = |at: usize| {
+                        crossed.push(rows.start + at);
+                        changes.push((now[at] - held[at]) * objective.precision(rows.start + at));
+                    };
+                    for_each_index(&now, held, |now, held| now != held, note);
+                    held.copy_from_slice(&now);
+                }
+                let mut change = Mat::zeros(width, width);
+                (objective.add_rows(&mut change, &crossed, &changes, context)).map(|()| change)
+            });
+        for part in parts {
+            self.hessian += part?;
         }
         let diagonal = (0..self.point.len()).map(|j| self.hessian[(j, j)]);
         self.largest = diagonal.fold(self.largest, f64::max);
         Ok(())
     }
 
-    /// Minus the gradient, and the total size of the scores that make it up.
-    fn descent(&self, objective: &Objective) -> (Vec<f64>, f64) {
-        let mut pull = 0.0;
-        let mut descent = multiply_transposed(objective.x, |rows, scores| {
+    /// Minus the gradient.
+    fn descent(&self, objective: &Objective) -> Vec<f64> {
+        let mut descent = objective.x.multiply_transposed(|rows, scores| {
             (objective.loss).write_scores(&self.residuals[rows.clone()], 1.0 / self.unit, scores);
             objective.rescale(rows.start, scores);
             let weights = &objective.weights[rows];
-            pull += sum_pairs(scores, weights, |score, weight| weight * score.abs());
             (scores.iter_mut().zip(weights)).for_each(|(score, weight)| *score *= weight);
         });
         for (j, penalty) in objective.penalised() {
             descent[j] -= penalty * self.point[j] / self.unit;
         }
-        (descent, pull)
+        descent
+    }
+
+    /// Whether the gradient is no more than the rounding error of its terms.
+    fn is_level(&self, objective: &Objective, descent: &[f64]) -> bool {
+        let pull = |rows: Range<usize>| {
+            let mut scores = vec![0.0; rows.len()];
+            (objective.loss).write_scores(
+                &self.residuals[rows.clone()],
+                1.0 / self.unit,
+                &mut scores,
+            );
+            objective.rescale(rows.start, &mut scores);
+            sum_pairs(&scores, &objective.weights[rows], |score, weight| {
+                weight * score.abs()
+            })
+        };
+        let (size, rows) = (norm(descent), self.residuals.len());
+        // The first test spares nearly every step the pass of the second.
+        size <= 1e-12 * rows as f64 && size <= 1e-14 * row_blocks(rows).map(pull).sum::<f64>()
     }
 
     fn damped_hessian(&self, objective: &Objective, context: &Context) -> Result<Ridge> {
-        let (loss, errors) = (objective.loss, map(&self.residuals, |r| r / self.unit));
+        let (loss, mut gram) = (
+            objective.loss,
+            Mat::zeros(self.point.len(), self.point.len()),
+        );
         let damped = |curvature: f64, secant: f64| curvature.max(self.damping * secant);
-        let curvatures = combine(&loss.curvatures(&errors), &loss.secants(&errors), damped);
-        let weights = product(&curvatures, &objective.precisions());
-        Ridge::new(objective.x, &weights, objective.penalties, context)
+        for rows in row_blocks(self.residuals.len()) {
+            let errors = map(&self.residuals[rows.clone()], |r| r / self.unit);
+            let mut weights = combine(&loss.curvatures(&errors), &loss.secants(&errors), damped);
+            (weights.iter_mut().zip(rows.clone()))
+                .for_each(|(w, row)| *w *= objective.precision(row));
+            context.check()?;
+            objective.x.add_gram(&mut gram, rows, &weights);
+        }
+        Ridge::from_gram(gram, objective.penalties)
     }
 }

@@ -1,14 +1,15 @@
 //! Minimises `sum w M((y - x' b) / sigma) + sum penalty b^2 / 2` for a [`Blend`].
 
-use faer::MatRef;
+use faer::Mat;
 
 use super::{Newton, Status};
-use crate::linalg::{combine, map, mean, product, residuals, Ridge};
+use crate::design::Columns;
+use crate::linalg::{add_gram, combine, mean, product, row_blocks, Ridge};
 use crate::loss::Blend;
 use crate::{Context, Result};
 
 pub struct Objective<'a> {
-    pub x: MatRef<'a, f64>,
+    pub x: Columns<'a>,
     pub outcome: &'a [f64],
     pub weights: &'a [f64],
     /// Each row's `sigma`; empty where all are one.
@@ -20,12 +21,7 @@ pub struct Objective<'a> {
 
 impl<'a> Objective<'a> {
     /// With neither scales nor penalties.
-    pub fn plain(
-        x: MatRef<'a, f64>,
-        outcome: &'a [f64],
-        weights: &'a [f64],
-        loss: &'a Blend,
-    ) -> Self {
+    pub fn plain(x: Columns<'a>, outcome: &'a [f64], weights: &'a [f64], loss: &'a Blend) -> Self {
         Self {
             x,
             outcome,
@@ -76,15 +72,25 @@ impl<'a> Objective<'a> {
         (self.scales.get(row)).map_or(weight, |scale| weight / scale / scale)
     }
 
-    pub(super) fn precisions(&self) -> Vec<f64> {
-        (0..self.outcome.len())
-            .map(|row| self.precision(row))
-            .collect()
+    /// Adds `x' diag(weights) x` over the given `rows` to the lower triangle of `gram`.
+    pub(super) fn add_rows(
+        &self,
+        gram: &mut Mat<f64>,
+        rows: &[usize],
+        weights: &[f64],
+        context: &Context,
+    ) -> Result<()> {
+        for block in row_blocks(rows.len()) {
+            context.check()?;
+            let gathered = self.x.gather(&rows[block.clone()]);
+            add_gram(gram, gathered.as_ref(), Some(&weights[block]));
+        }
+        Ok(())
     }
 
     /// The residuals, divided by their scales.
     pub fn errors(&self, coefficients: &[f64]) -> Vec<f64> {
-        let mut errors = residuals(self.x, self.outcome, coefficients);
+        let mut errors = self.x.residuals(self.outcome, coefficients);
         self.rescale(0, &mut errors);
         errors
     }
@@ -94,10 +100,10 @@ impl<'a> Objective<'a> {
     pub fn left_out_errors(&self, coefficients: &[f64], context: &Context) -> Result<Vec<f64>> {
         let errors = self.errors(coefficients);
         let curvature = mean(&self.loss.curvatures(&errors), self.weights).max(1e-3);
-        let weights = map(&self.precisions(), |precision| precision * curvature);
-        let ridge = Ridge::new(self.x, &weights, self.penalties, context)?;
+        let weights = Vec::from_iter((0..errors.len()).map(|row| self.precision(row) * curvature));
+        let ridge = Ridge::new(self.x.stored(), &weights, self.penalties, context)?;
         let shifts = product(
-            &ridge.leverage_odds(self.x, &weights, 0.9),
+            &ridge.leverage_odds(self.x.stored(), &weights, 0.9),
             &self.loss.scores(&errors),
         );
         Ok(combine(&errors, &shifts, |error, shift| {

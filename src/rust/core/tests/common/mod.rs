@@ -66,8 +66,10 @@ impl Case {
         };
         let mut design = Design::new(&self.y, Some(&self.weights));
         design.push(self.x.as_ref(), None);
-        let whitened = Whitened::new(&design, &context).unwrap();
-        let solution = loss.minimise(&whitened.regression, None, &control).unwrap();
+        let whitened = Whitened::lean(&design, &context).unwrap();
+        let solution = loss
+            .minimise(whitened.view(&design, &context), None, &control)
+            .unwrap();
         let coefficients = design.uncentre(&whitened.to_centred(&solution.coordinates));
         Answer {
             residuals: self.residuals(&coefficients),

@@ -10,9 +10,10 @@
 //! narrowly around the end of a [`descent`](super::descent).
 
 use super::descent::approach;
-use super::program::{side_of, Ending, Position, Program, Vertex};
+use super::program::{Ending, Position, Program, Vertex};
 use super::simplex;
-use crate::linalg::{row_norms, sum_pairs};
+use crate::design::Columns;
+use crate::linalg::sum_pairs;
 use crate::order::{for_each_index, quantile_in_place};
 use crate::random::jitter;
 use crate::{Control, Result};
@@ -28,21 +29,30 @@ pub(super) fn solve(program: &Program, start: Position, control: &Control) -> Re
     if kinks < 10_000.0 || share + sample / kinks > 0.5 {
         return solve_moderate(program, start, control);
     }
-    let norms = row_norms(program.x);
+    let norms = program.x.row_norms();
     let pilot = solve_subsample(program, &norms, sample, start, control)?;
-    let distances = distances(program.residuals(&pilot), &norms);
+    let size = (share * kinks) as usize;
+    let sides = sides(distances(program.residuals(&pilot), &norms), size);
     drop(norms);
     solve_in_band(
         program,
         Position::at(pilot),
-        distances,
-        (share * kinks) as usize,
+        sides,
+        size,
         solve_moderate,
         control,
     )
 }
 
 fn solve_moderate(program: &Program, start: Position, control: &Control) -> Result<Vertex> {
+    if let Columns::Streamed(x) = program.x {
+        let x = x.block(0..program.x.nrows());
+        let stored = Program {
+            x: x.as_ref().into(),
+            ..program.clone()
+        };
+        return solve_moderate(&stored, start, control);
+    }
     let least = 24 + 6 * program.width();
     if program.kinks() <= least {
         return simplex::solve(program, start, control);
@@ -58,15 +68,9 @@ fn solve_moderate(program: &Program, start: Position, control: &Control) -> Resu
         let residuals = program.residuals(&start.point);
         (start, residuals, least)
     };
-    let distances = distances(residuals, &row_norms(program.x));
-    solve_in_band(
-        program,
-        start,
-        distances,
-        size + program.kinks() / 100,
-        simplex::solve,
-        control,
-    )
+    let size = size + program.kinks() / 100;
+    let sides = sides(distances(residuals, &program.x.row_norms()), size);
+    solve_in_band(program, start, sides, size, simplex::solve, control)
 }
 
 /// The optimum for about `size` kinks, drawn in proportion to their pull on the
@@ -119,10 +123,11 @@ fn solve_part(
     solver: Solver,
     control: &Control,
 ) -> Result<Vertex> {
+    program.x.tidy();
     let x = program.gather(kinks);
     let target = kinks.iter().map(|&kink| program.target[kink]).collect();
     let part = Program {
-        x: x.as_ref(),
+        x: x.as_ref().into(),
         target,
         weights,
         cost,
@@ -142,7 +147,7 @@ fn solve_part(
     Ok(vertex)
 }
 
-/// Residuals in units of leverage. Zero is kept for the kinks of the band.
+/// Residuals in units of leverage.
 fn distances(mut residuals: Vec<f64>, norms: &[f64]) -> Vec<f64> {
     for copy in residuals.chunks_exact_mut(norms.len()) {
         for (residual, norm) in copy.iter_mut().zip(norms) {
@@ -152,50 +157,34 @@ fn distances(mut residuals: Vec<f64>, norms: &[f64]) -> Vec<f64> {
     residuals
 }
 
-/// Brings about `size` of the nearest kinks into the band.
-fn widen(distances: &mut [f64], size: usize) {
-    let stride = (size / 256).max(1) | 1;
-    let mut sample: Vec<f64> = distances
-        .iter()
-        .step_by(stride)
-        .map(|distance| distance.abs())
-        .collect();
+/// The side of each kink, with zero for about `size` of the nearest: the band.
+fn sides(distances: Vec<f64>, size: usize) -> Vec<i8> {
+    let sample = distances.iter().step_by((size / 256).max(1) | 1);
+    let mut sample: Vec<f64> = sample.map(|distance| distance.abs()).collect();
     let edge = match 3 * size < 2 * distances.len() {
         true => quantile_in_place(&mut sample, size as f64 / distances.len() as f64).unwrap_or(0.0),
         false => f64::INFINITY,
     };
-    for distance in distances {
-        *distance = if distance.abs() <= edge {
-            0.0
-        } else {
-            *distance
-        };
-    }
+    let side = |&distance: &f64| i8::from(distance > edge) - i8::from(distance < -edge);
+    distances.iter().map(side).collect()
 }
 
 fn solve_in_band(
     program: &Program,
     origin: Position,
-    mut distances: Vec<f64>,
+    mut sides: Vec<i8>,
     mut size: usize,
     solver: Solver,
     control: &Control,
 ) -> Result<Vertex> {
-    widen(&mut distances, size);
-    origin.basis.iter().for_each(|&kink| distances[kink] = 0.0);
+    origin.basis.iter().for_each(|&kink| sides[kink] = 0);
     let mut start = origin.clone();
     let mut pivots = 0;
     loop {
         control.context.check()?;
         let mut band = Vec::with_capacity(size + size / 4);
-        for_each_index(
-            &distances,
-            &distances,
-            |distance, _| distance == 0.0,
-            |kink| band.push(kink),
-        );
+        for_each_index(&sides, &sides, |side, _| side == 0, |kink| band.push(kink));
         if band.len() == program.kinks() {
-            drop((band, distances));
             let vertex = solver(program, start, control)?;
             return Ok(Vertex {
                 pivots: pivots + vertex.pivots,
@@ -206,41 +195,35 @@ fn solve_in_band(
             .iter()
             .map(|&kink| program.weights[program.row(kink)])
             .collect();
-        let cost = program.gradient(&distances, |distance| {
-            if distance == 0.0 {
-                0.0
-            } else {
-                side_of(distance)
-            }
-        });
+        let cost = program.gradient(&sides);
         let mut vertex = solve_part(program, &band, &weights, cost, start, solver, control)?;
         pivots += vertex.pivots;
         vertex.pivots = pivots;
 
+        program.x.tidy();
         vertex.residuals = program.residuals(&vertex.position.point);
         let mut strays = Vec::new();
-        let strayed = |before: f64, after: f64| (before != 0.0) & ((before > 0.0) != (after > 0.0));
-        for_each_index(&distances, &vertex.residuals, strayed, |kink| {
-            strays.push(kink)
-        });
+        let strayed = |side: i8, residual: f64| (side != 0) & ((side > 0) != (residual > 0.0));
+        for_each_index(&sides, &vertex.residuals, strayed, |kink| strays.push(kink));
         if vertex.ending == Ending::PivotLimit
             || (vertex.ending == Ending::Optimal && strays.is_empty())
         {
             return Ok(vertex);
         }
-        if strays.len() > size / 2 {
-            // The first to be crossed are the ones that would have held the fit.
-            let time = |kink: &usize| (distances[*kink] / vertex.residuals[*kink]).abs();
-            strays.select_nth_unstable_by(size / 2, |a, b| time(a).total_cmp(&time(b)));
-            strays.truncate(size / 2);
-            vertex.ending = Ending::Unbounded;
-        }
-        strays.iter().for_each(|&kink| distances[kink] = 0.0);
         start = vertex.position;
-        if vertex.ending == Ending::Unbounded {
+        if strays.len() > size / 2 || vertex.ending == Ending::Unbounded {
+            let before = distances(program.residuals(&origin.point), &program.x.row_norms());
+            // The first to be crossed are the ones that would have held the fit.
+            let time = |kink: &usize| (before[*kink] / vertex.residuals[*kink]).abs();
+            if strays.len() > size / 2 {
+                strays.select_nth_unstable_by(size / 2, |a, b| time(a).total_cmp(&time(b)));
+                strays.truncate(size / 2);
+            }
             size *= 2;
-            widen(&mut distances, size);
+            (sides.iter_mut().zip(self::sides(before, size)))
+                .for_each(|(old, new)| *old *= new.abs());
             start = origin.clone();
         }
+        strays.iter().for_each(|&kink| sides[kink] = 0);
     }
 }

@@ -7,10 +7,10 @@
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{MatMut, Par};
+use faer::Par;
 
 use super::{simplex, Ending, Position, Program, Vertex};
-use crate::linalg::{join, product, quotient, times};
+use crate::linalg::{as_column, join, product, quotient, times};
 use crate::{Control, Result};
 
 const LONGEST_EDGE: f64 = 1e4;
@@ -21,12 +21,12 @@ pub fn solve(program: &Program, start: Position, control: &Control) -> Result<Ve
     if vertex.ending == Ending::Optimal && vertex.longest_edge <= LONGEST_EDGE {
         return Ok(vertex);
     }
-    let factors = join(&[program.x], Some(program.weights)).qr();
+    let factors = join(&[program.x.stored()], Some(program.weights)).qr();
     let (x, triangle) = (factors.compute_thin_Q(), factors.thin_R());
     let mut cost = program.cost.clone();
     solve_lower_triangular_in_place(triangle.transpose(), as_column(&mut cost), Par::Seq);
     let whitened = Program {
-        x: x.as_ref(),
+        x: x.as_ref().into(),
         target: product(&program.target, program.weights),
         weights: &vec![1.0; x.nrows()],
         cost,
@@ -38,9 +38,4 @@ pub fn solve(program: &Program, start: Position, control: &Control) -> Result<Ve
     solve_upper_triangular_in_place(triangle, as_column(&mut vertex.position.point), Par::Seq);
     vertex.residuals = quotient(&vertex.residuals, program.weights);
     Ok(vertex)
-}
-
-fn as_column(values: &mut [f64]) -> MatMut<'_, f64> {
-    let length = values.len();
-    MatMut::from_column_major_slice_mut(values, length, 1)
 }

@@ -23,7 +23,7 @@ mod walk;
 pub use program::{Ending, Position, Program, Vertex};
 
 use super::{Report, Solution, Status};
-use crate::design::Regression;
+use crate::design::View;
 use crate::linalg::{add_scaled, norm};
 use crate::order::typical_magnitude;
 use crate::random::jitter;
@@ -50,7 +50,7 @@ impl Kinks {
 
 /// Minimises the weighted sum of the loss over the residuals of `problem`.
 pub fn solve(
-    problem: &Regression,
+    problem: View,
     kinks: &Kinks,
     start: Option<&[f64]>,
     control: &Control,
@@ -78,7 +78,7 @@ pub fn solve(
 }
 
 struct Tilted<'a> {
-    problem: &'a Regression,
+    problem: View<'a>,
     kinks: &'a Kinks,
     tilt: Vec<f64>,
 }
@@ -93,13 +93,13 @@ struct Found {
 
 impl Tilted<'_> {
     fn solve(&self, mut coordinates: Vec<f64>, control: &Control) -> Result<Found> {
-        let Regression {
+        let View {
             x,
             outcome,
             weights,
         } = self.problem;
         let mut program = Program {
-            x: x.as_ref(),
+            x,
             target: Vec::new(),
             weights,
             tau: self.kinks.tau,
@@ -116,9 +116,10 @@ impl Tilted<'_> {
             let length = norm(&coordinates);
             let fallback = if length > 0.0 { length } else { 1.0 };
             let scale = typical_magnitude(&residuals, 1e-12 * length).unwrap_or(fallback);
-            for (index, residual) in residuals.iter_mut().enumerate() {
-                *residual += size * scale * jitter(index);
-            }
+            x.chunks_mut(&mut residuals, |kinks, part| {
+                (part.iter_mut().zip(kinks))
+                    .for_each(|(r, kink)| *r += size * scale * jitter(kink));
+            });
             program.target = residuals;
             let vertex = band::solve(&program, Position::at(vec![0.0; x.ncols()]), control)?;
             program.target = Vec::new();
@@ -162,7 +163,7 @@ impl Tilted<'_> {
     /// The residual from each kink of each row.
     fn residuals(&self, coordinates: &[f64]) -> Vec<f64> {
         let plain = match coordinates.iter().all(|&value| value == 0.0) {
-            true => self.problem.outcome.clone(),
+            true => self.problem.outcome.to_vec(),
             false => self.problem.residuals(coordinates),
         };
         match self.kinks.offsets[..] {

@@ -4,12 +4,13 @@
 //! times over, and kink `k` then belongs to row `k % n`; `x` is never copied.
 
 use faer::linalg::solvers::Solve;
-use faer::{Mat, MatRef};
+use faer::Mat;
 
-use crate::linalg::{gather_rows, multiply, multiply_transposed};
+use crate::design::Columns;
 
+#[derive(Clone)]
 pub struct Program<'a> {
-    pub x: MatRef<'a, f64>,
+    pub x: Columns<'a>,
     /// The outcome at each kink: a whole multiple of the rows of `x`.
     pub target: Vec<f64>,
     /// The weight of each row.
@@ -85,7 +86,7 @@ impl Program<'_> {
     /// Writes `x_k' direction` for each kink.
     pub fn rates(&self, direction: &[f64], rates: &mut [f64]) {
         let (first, rest) = rates.split_at_mut(self.x.nrows());
-        multiply(self.x, direction, first);
+        self.x.multiply(direction, first, |_, _| ());
         for copy in rest.chunks_exact_mut(first.len().max(1)) {
             copy.copy_from_slice(first);
         }
@@ -97,20 +98,20 @@ impl Program<'_> {
         }
         let mut residuals = vec![0.0; self.kinks()];
         self.rates(point, &mut residuals);
-        for (residual, target) in residuals.iter_mut().zip(&self.target) {
-            *residual = target - *residual;
-        }
+        self.x.chunks_mut(&mut residuals, |kinks, fitted| {
+            (fitted.iter_mut().zip(&self.target[kinks])).for_each(|(value, y)| *value = y - *value);
+        });
         residuals
     }
 
-    /// The gradient when each kink lies on the side `side(values[k])`.
-    pub fn gradient(&self, values: &[f64], side: impl Fn(f64) -> f64) -> Vec<f64> {
-        let pull = multiply_transposed(self.x, |rows, scores| {
+    /// The gradient when each kink lies on its side.
+    pub fn gradient<T: Copy + Sync + Into<f64>>(&self, sides: &[T]) -> Vec<f64> {
+        let pull = self.x.multiply_transposed(|rows, scores| {
             scores.fill(0.0);
-            for copy in values.chunks_exact(self.x.nrows()) {
+            for copy in sides.chunks_exact(self.x.nrows()) {
                 let pairs = copy[rows.clone()].iter().zip(&self.weights[rows.clone()]);
-                for (score, (&value, weight)) in scores.iter_mut().zip(pairs) {
-                    *score += weight * self.score(side(value));
+                for (score, (&side, weight)) in scores.iter_mut().zip(pairs) {
+                    *score += weight * self.score(side.into());
                 }
             }
         });
@@ -124,7 +125,7 @@ impl Program<'_> {
     /// The rows of `x` to which the given kinks belong.
     pub fn gather(&self, kinks: &[usize]) -> Mat<f64> {
         let rows: Vec<usize> = kinks.iter().map(|&kink| self.row(kink)).collect();
-        gather_rows(self.x, &rows)
+        self.x.gather(&rows)
     }
 
     /// The point that passes through `outcome(k)` for each kink of `basis`.

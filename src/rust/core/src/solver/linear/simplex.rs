@@ -110,7 +110,7 @@ impl<'a> Simplex<'a> {
         };
         let program = self.walk.program;
         self.edges = program.gather(&basis).partial_piv_lu().inverse();
-        self.walk.gradient = program.gradient(&self.walk.sides, |side| side);
+        self.walk.gradient = program.gradient(&self.walk.sides);
         self.price();
         true
     }
@@ -130,7 +130,7 @@ impl<'a> Simplex<'a> {
         for (&kink, dual) in self.held.iter().flatten().zip(&self.duals) {
             for (left, value) in imbalance
                 .iter_mut()
-                .zip(program.x.row(program.row(kink)).iter())
+                .zip(program.x.stored().row(program.row(kink)).iter())
             {
                 *left -= dual * value;
             }
@@ -210,7 +210,10 @@ impl<'a> Simplex<'a> {
             direction: pivot,
             ..
         } = self;
-        for (target, value) in entering.iter_mut().zip(walk.program.x.row(row).iter()) {
+        for (target, value) in entering
+            .iter_mut()
+            .zip(walk.program.x.stored().row(row).iter())
+        {
             *target = *value;
         }
         vectorised(

@@ -43,7 +43,7 @@ impl<'a> Walk<'a> {
         Self {
             program,
             point,
-            gradient: program.gradient(&sides, |side| side),
+            gradient: program.gradient(&sides),
             rates: vec![0.0; residuals.len()],
             reach: 0.05 * crate::order::typical_magnitude(&residuals, 0.0).unwrap_or(0.0),
             residuals,
@@ -56,7 +56,11 @@ impl<'a> Walk<'a> {
         let program = self.program;
         let row = program.row(kink);
         let change = program.weights[row] * (program.score(side) - program.score(self.sides[kink]));
-        for (slope, value) in self.gradient.iter_mut().zip(program.x.row(row).iter()) {
+        for (slope, value) in self
+            .gradient
+            .iter_mut()
+            .zip(program.x.stored().row(row).iter())
+        {
             *slope -= change * value;
         }
         self.sides[kink] = side;
@@ -93,7 +97,7 @@ impl<'a> Walk<'a> {
             for crossing in &self.crossings[..crossed] {
                 self.sides[crossing.row] *= -1.0;
             }
-            self.gradient = self.program.gradient(&self.sides, |side| side);
+            self.gradient = self.program.gradient(&self.sides);
         }
         Some(Stop { kink, crossed })
     }

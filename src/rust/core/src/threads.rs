@@ -1,0 +1,121 @@
+//! Spreading work over threads, with results that do not depend on their number.
+//!
+//! Threads live for one call: a standing pool would hang a forked child.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use crate::{Context, Result};
+
+/// The rows of one task. They are fixed, and so is the order of every sum.
+const CHUNK_ROWS: usize = 1 << 15;
+
+thread_local! {
+    static IN_TASK: Cell<bool> = const { Cell::new(false) };
+}
+
+impl Context {
+    /// Runs `task` for each index and returns the results in order. A call from
+    /// inside a task runs on that task's thread.
+    pub fn map<T: Send>(
+        &self,
+        indices: Range<usize>,
+        task: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let checked = |index| self.check().and_then(|()| task(index));
+        (self.spread(indices, checked, Result::is_err).into_iter()).collect()
+    }
+
+    /// Runs `task` on each of `items`.
+    pub fn each<I: Send>(&self, items: Vec<I>, task: impl Fn(I) + Sync) {
+        self.spread(items.into_iter(), task, |()| false);
+    }
+
+    /// Runs `task` on consecutive ranges of `0..rows`.
+    pub fn chunks<T: Send>(&self, rows: usize, task: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+        let range = |first: usize| task(first..rows.min(first + CHUNK_ROWS));
+        self.spread((0..rows).step_by(CHUNK_ROWS), range, |_| false)
+    }
+
+    /// [`chunks`](Self::chunks), each with its part of `values` to write.
+    pub fn chunks_mut<T: Send>(
+        &self,
+        values: &mut [f64],
+        task: impl Fn(Range<usize>, &mut [f64]) -> T + Sync,
+    ) -> Vec<T> {
+        let parts = values.chunks_mut(CHUNK_ROWS).enumerate();
+        let range = |(at, part): (usize, &mut [f64])| {
+            task(at * CHUNK_ROWS..at * CHUNK_ROWS + part.len(), part)
+        };
+        self.spread(parts, range, |_| false)
+    }
+
+    /// The results in order, at least as far as the first that `is_last`.
+    fn spread<I, T: Send>(
+        &self,
+        items: impl ExactSizeIterator<Item = I> + Send,
+        task: impl Fn(I) -> T + Sync,
+        is_last: impl Fn(&T) -> bool + Sync,
+    ) -> Vec<T> {
+        let threads = self.threads.min(items.len());
+        let results = Mutex::new(Vec::from_iter((0..items.len()).map(|_| None)));
+        let (queue, stop) = (Mutex::new(items.enumerate()), AtomicBool::new(false));
+        let next = || (!stop.load(Relaxed)).then(|| queue.lock().ok()?.next())?;
+        let work = || {
+            while let Some((position, item)) = next() {
+                let result = task(item);
+                stop.fetch_or(is_last(&result), Relaxed);
+                results.lock().unwrap_or_else(PoisonError::into_inner)[position] = Some(result);
+            }
+        };
+        match threads > 1 && !IN_TASK.get() {
+            true => self.run_on(threads, &work, &stop),
+            false => work(),
+        }
+        let results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+        results.into_iter().flatten().collect()
+    }
+
+    /// Runs `work` on this thread and on others, as far as the system allows them.
+    fn run_on(&self, threads: usize, work: &(dyn Fn() + Sync), stop: &AtomicBool) {
+        let guarded = || {
+            IN_TASK.set(true);
+            let finished = self.host.guard(&mut || work());
+            IN_TASK.set(false);
+            stop.fetch_or(!finished, Relaxed);
+            finished
+        };
+        let mut outcomes = Vec::with_capacity(threads);
+        let room = (1..threads).rev().find(|&n| self.host.has_room_for(n));
+        // No work starts until every thread has, or it could take their memory.
+        let gate = Mutex::new(());
+        let (started, starts) = std::sync::mpsc::sync_channel(threads);
+        self.host.shield(&mut || {
+            std::thread::scope(|scope| {
+                let closed = gate.lock();
+                let helper = || {
+                    let _ = started.try_send(());
+                    drop(gate.lock());
+                    guarded()
+                };
+                let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, helper).ok();
+                let helpers: Vec<_> = (0..room.unwrap_or(0)).map_while(spawn).collect();
+                starts.iter().take(helpers.len()).for_each(drop);
+                drop(closed);
+                outcomes.push(std::panic::catch_unwind(std::panic::AssertUnwindSafe(
+                    guarded,
+                )));
+                IN_TASK.set(false);
+                outcomes.extend(helpers.into_iter().map(|helper| helper.join()));
+            })
+        });
+        let finished = |outcome: std::thread::Result<bool>| {
+            outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        if !outcomes.into_iter().all(finished) {
+            self.host.abandon();
+        }
+    }
+}
