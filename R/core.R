@@ -7,6 +7,7 @@ brief_work <- 2e6
 this_process <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
+  register_marginaleffects()
   this_process$id <- Sys.getpid()
   # OpenBLAS takes 128 MB at its first use, and waits for ever if it is refused.
   if (isTRUE(.Call(wrap__has_spare_memory)$value)) {

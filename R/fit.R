@@ -70,6 +70,8 @@ new_fit <- function(result, stage) {
     list(propensity = label_propensity(result$nuisance$propensity, design))
   )
   class(fit) <- fit_class(learner_of(fit))
+  # This is where sandwich::vcovCL() looks.
+  attr(fit, "cluster") <- design$cluster
   (kind_of(fit)$label %||% identity)(fit)
 }
 

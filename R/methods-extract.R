@@ -67,6 +67,13 @@ nobs.rrITR <- function(object, ...) {
 #' @rdname rrITR-methods
 #' @export
 weights.rrITR <- function(object, ...) {
+  # With these, sandwich would take the contrast's columns for the whole model.
+  if ("working" %in% list(...)) {
+    abort(
+      "A fit has no working weights, which vcovCL() needs for HC2 and HC3. ",
+      "Fit with `cluster`, and vcov(se = \"sandwich\") makes that correction."
+    )
+  }
   if (!is.null(object$design$weights)) {
     stats::napredict(object$na.action, object$design$weights)
   }

@@ -1,0 +1,150 @@
+#' Marginal means and comparisons
+#'
+#' The packages emmeans and marginaleffects see a fit's outcome as a regression
+#' in which treatment is a variable, so that
+#' `emmeans(fit, pairwise ~ treatment | site)` and
+#' `avg_comparisons(fit, variables = "treatment")` work as they do after [lm()].
+#'
+#' A difference between arms is the contrast, with the error that [vcov.rrITR()]
+#' gives it. An outcome itself is right only if the baseline is. Under a robust
+#' loss both describe the centre or the quantile that was fitted, not the mean;
+#' [itr_value()] estimates means.
+#'
+#' `emmeans()` passes on `se`, `R`, `resample` and `seed`. Its `vcov.`, and the
+#' `vcov` of marginaleffects, take a type of [vcovHC.rrITR()] such as `"HC3"`,
+#' or a function such as `\(fit) vcov(fit, se = "sandwich", part = "all")`.
+#'
+#' The fit must come from [rrITR()], [q_learning()] or [a_learning()], with one
+#' `tau` at most. The other estimators choose terms from the data, so their
+#' coefficients do not give their outcomes' errors.
+#'
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' if (requireNamespace("emmeans", quietly = TRUE)) {
+#'   emmeans::emmeans(fit, pairwise ~ treatment | x1, at = list(x1 = c(-1, 1)))
+#' }
+#' @name rrITR-emmeans
+NULL
+
+check_marginal <- function(fit, package) {
+  check_regression(fit, package, "Use itr_effects() or predict().")
+}
+
+#' @exportS3Method emmeans::recover_data
+recover_data.rrITR <- function(object, data = NULL, ...) {
+  # emmeans hides an error behind one of its own, but reports text.
+  tryCatch(emmeans_data(object, data), rrITR_error = conditionMessage)
+}
+
+emmeans_data <- function(fit, data) {
+  check_marginal(fit, "emmeans")
+  formula <- regression_formula(fit)
+  terms <- stats::delete.response(regression_terms(fit))
+  own <- regression_data(fit)
+  # The call's formula tells of a transformation, which these are not.
+  if (is.call(formula[[2]]) && called(formula[[2]]) %in% c("Surv", "scale")) {
+    formula[[2]] <- quote(outcome)
+  }
+  recovered <- emmeans::recover_data(
+    call("rrITR", formula), terms, NULL,
+    data = data %||% own, params = setdiff(all.vars(terms), names(own))
+  )
+  if (is.null(data)) {
+    recovered[["(weights)"]] <- fit$design$weights
+  }
+  recovered
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.rrITR <- function(object, trms, xlev, grid, ..., vcov. = NULL,
+                            se = NULL, R = NULL, resample = NULL, seed = 1) {
+  # The grid has dates and durations as bare numbers.
+  own <- Filter(\(x) inherits(x, measures), regression_data(object))
+  for (name in intersect(names(own), names(grid))) {
+    grid[[name]] <- with_class_of(as.double(grid[[name]]), own[[name]])
+  }
+  list(
+    X = regression_matrix(object, design_for(object, grid, "fitted")),
+    bhat = unname(coef(object, "all")), nbasis = aliased_directions(object),
+    V = chosen_covariance(object, vcov., se, R, resample, resolve_seed(seed)),
+    dffun = function(k, dfargs) Inf, dfargs = list(), misc = list()
+  )
+}
+
+# `numbers` in the class and units of the column `like`.
+with_class_of <- function(numbers, like) {
+  `attributes<-`(numbers, attributes(unname(like[0])))
+}
+
+# An orthonormal basis of the combinations that the data do not determine.
+aliased_directions <- function(fit) {
+  aliased <- is.na(fit$coefficients)
+  if (!any(aliased)) {
+    return(matrix(NA))
+  }
+  x <- regression_matrix(fit)[fit_weights(fit) > 0, , drop = FALSE]
+  kept <- qr(x[, !aliased, drop = FALSE], LAPACK = TRUE)
+  directions <- diag(length(aliased))[, aliased, drop = FALSE]
+  directions[!aliased, ] <- -qr.coef(kept, x[, aliased, drop = FALSE])
+  qr.Q(qr(directions, LAPACK = TRUE))
+}
+
+# marginaleffects refuses a class that this option does not list.
+register_marginaleffects <- function() {
+  known <- getOption("marginaleffects_model_classes")
+  options(marginaleffects_model_classes = union(known, "rrITR"))
+}
+
+#' @exportS3Method marginaleffects::get_coef
+get_coef.rrITR <- function(model, ...) {
+  check_marginal(model, "marginaleffects")
+  coef(model, "all", complete = FALSE)
+}
+
+#' @exportS3Method marginaleffects::set_coef
+set_coef.rrITR <- function(model, coefs, ...) {
+  model$coefficients[!is.na(model$coefficients)] <- coefs
+  model
+}
+
+#' @exportS3Method marginaleffects::get_vcov
+get_vcov.rrITR <- function(model, vcov = NULL, ...) {
+  check_marginal(model, "marginaleffects")
+  if (!isFALSE(vcov)) {
+    chosen_covariance(model, if (!isTRUE(vcov)) vcov)
+  }
+}
+
+#' @exportS3Method marginaleffects::get_predict
+get_predict.rrITR <- function(model, newdata = regression_data(model),
+                              type = "response", ...) {
+  check_marginal(model, "marginaleffects")
+  check_choice(type %||% "response", c("response", "outcome"), name = "type")
+  newdata <- as.data.frame(newdata)
+  data.frame(
+    rowid = newdata[["rowid"]] %||% seq_len(nrow(newdata)),
+    estimate = unname(predict(model, newdata, type = "outcome"))
+  )
+}
+
+# marginaleffects learns a model's variables and data through insight.
+
+#' @exportS3Method insight::find_formula
+find_formula.rrITR <- function(x, ...) {
+  check_single_fit(x, "regression")
+  formulas <- list(conditional = regression_formula(x))
+  structure(formulas, class = c("insight_formula", "list"))
+}
+
+#' @exportS3Method insight::get_data
+get_data.rrITR <- function(x, ..., additional_variables = NULL) {
+  # An error here would be hidden, so find_formula() gives the refusal.
+  if (is.null(x$request$treatment$source) || inherits(x, "rrITR_stages")) {
+    return(x$request$data)
+  }
+  if (is.logical(additional_variables)) {
+    additional_variables <- if (additional_variables) names(x$request$data)
+  }
+  weights <- free_names(x$request$weights$source)
+  regression_data(x, c(weights, additional_variables))
+}

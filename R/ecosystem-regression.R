@@ -1,0 +1,152 @@
+# A fit as other packages see a model: one regression of the outcome on the
+# covariates and the treatment.
+
+check_single_fit <- function(fit, thing, remedy = NULL) {
+  if (inherits(check_fit(fit), "rrITR_stages")) {
+    abort(
+      "A regime has no single ", thing, ". ",
+      remedy %||% "Ask summary() or vcov() for one `stage`."
+    )
+  }
+  if (inherits(fit, "rrITR_process")) {
+    abort(
+      "A quantile process has no single ", thing, ". ",
+      remedy %||% "Fit one `tau` at a time."
+    )
+  }
+}
+
+# `user` is what needs the coefficients to be those of the formulas' own terms.
+check_regression <- function(fit, user, remedy) {
+  check_single_fit(fit, "regression")
+  if (learner_of(fit)$name != "linear") {
+    abort(
+      user, " needs a regression on given terms, but ", class(fit)[1],
+      "() chooses its terms from the data. ", remedy
+    )
+  }
+}
+
+# The columns that, times all the coefficients, give the fitted outcome less any
+# offset.
+regression_matrix <- function(fit, design = fit$design) {
+  treated <- arm_indicators(design)
+  if (fit$method == "robust") {
+    treated <- treated - propensity_matrix(fit, design)
+  }
+  blocks <- lapply(asplit(treated, 2)[-1], \(arm) c(arm) * design$contrast)
+  x <- do.call(cbind, c(blocks, list(design$baseline)))
+  `colnames<-`(x, rownames(as.matrix(fit$coefficients)))
+}
+
+# It names every variable that a fitted outcome depends on.
+regression_formula <- function(fit) {
+  terms <- fit$design$terms
+  sum_in <- \(terms) sum_of(lapply(labels(terms), str2lang))
+  treatment <- fit$request$treatment$source %||% abort(
+    "The fit was given `treatment` as values, so it is no variable. Make it a ",
+    "column of the data, and fit with its name."
+  )
+  propensity <- if (!is.null(terms$propensity)) {
+    list(sum_in(terms$propensity))
+  } else if (NROW(fit$design$propensity$known) > 1) {
+    names <- free_names(fit$request$propensity$source)
+    columns <- fitted_columns(fit, names, environment(terms$baseline))
+    lapply(names(columns), as.name)
+  }
+  formula <- formula(fit)
+  formula[[3]] <- sum_of(c(
+    sum_in(terms$baseline),
+    term_variables(terms$baseline)[attr(terms$baseline, "offset")],
+    treatment, call("*", treatment, call("(", sum_in(terms$contrast))),
+    propensity
+  ))
+  formula
+}
+
+# Its terms, with the bases of poly() and of splines as they were fitted.
+regression_terms <- function(fit) {
+  terms <- terms(regression_formula(fit))
+  variables <- stats::setNames(term_variables(terms), variable_names(terms))
+  for (part in fit$design$terms) {
+    at <- match(variable_names(part), names(variables))
+    variables[at[!is.na(at)]] <- as.list(attr(part, "predvars"))[-1][!is.na(at)]
+  }
+  structure(terms, predvars = as.call(c(quote(list), unname(variables))))
+}
+
+# The variables of that formula and any `others`, for the rows that were fitted.
+regression_data <- function(fit, others = NULL) {
+  formula <- regression_formula(fit)
+  names <- union(all.vars(formula), others)
+  data <- Filter(is.atomic, fitted_columns(fit, names, environment(formula)))
+  data <- lapply(data, take_rows, fit$design$rows)
+  treatment <- fit$request$treatment$source
+  arms <- if (is.name(treatment)) data[[as.character(treatment)]]
+  # Arms that are numbered would be averaged or differentiated.
+  if (is.numeric(arms) && !all(arms %in% 0:1)) {
+    data[[as.character(treatment)]] <- factor(arms)
+  }
+  structure(data, class = "data.frame", row.names = fit$design$row_names)
+}
+
+# The covariance of all the coefficients that are not aliased, as outcomes and
+# their differences need it. `covariance` is a function of a fit.
+#
+# An outcome's error is that with the propensities held fixed, since the
+# baseline moves with them to leave it unchanged. A difference between arms
+# should have the error that summary() gives it. So the contrast's block is
+# carried to the latter by the one map that does not depend on its coding.
+regression_covariance <- function(fit, covariance) {
+  own <- covariance(fit)
+  if (propensity_kind(fit$design) == "known" || fit$method != "robust") {
+    return(own)
+  }
+  fixed <- suppressWarnings(covariance(with_fixed_propensity(fit)))
+  contrast <- seq_len(sum(!is.na(coef(fit))))
+  root <- attempt(chol(fixed[contrast, contrast]))
+  if (!is.matrix(root)) {
+    return(fixed)
+  }
+  inverse <- backsolve(root, diag(length(contrast)))
+  ratio <- eigen(crossprod(inverse, own[contrast, contrast] %*% inverse), TRUE)
+  stretch <- ratio$vectors %*% (sqrt(pmax(ratio$values, 0)) * t(ratio$vectors))
+  map <- diag(nrow(own))
+  map[contrast, contrast] <- inverse %*% stretch %*% root
+  `dimnames<-`(crossprod(map, fixed %*% map), dimnames(own))
+}
+
+# The same, from a user's `choice`: a matrix, a function of a fit, a type of
+# vcovHC(), or NULL for vcov() with the arguments in `...`.
+chosen_covariance <- function(fit, choice, ...) {
+  names <- names(coef(fit, "all", complete = FALSE))
+  regression_covariance(fit, function(fit) {
+    value <- if (is.null(choice)) {
+      vcov(fit, ..., part = "all", complete = FALSE)
+    } else if (is.character(choice)) {
+      vcovHC.rrITR(fit, choice, part = "all")
+    } else if (is.function(choice)) {
+      choice(fit)
+    } else {
+      choice
+    }
+    if (!is.matrix(value) || !all(names %in% rownames(value))) {
+      abort(
+        "The covariance must be a named matrix for all the coefficients, as ",
+        "from vcov(fit, part = \"all\"). For clusters, fit with `cluster`."
+      )
+    }
+    value[names, names, drop = FALSE]
+  })
+}
+
+# The baseline is centred on the propensities, so it moves with them to leave
+# the outcomes where they were. That movement is no error of an outcome.
+with_fixed_propensity <- function(fit) {
+  known <- list(known = unname(propensity_matrix(fit)[, -1, drop = FALSE]))
+  fit$design$propensity <- known
+  if (!is.null(fit$regime)) {
+    fit$regime$stages[[1]]$design$propensity <- known
+  }
+  fit
+}

@@ -1,0 +1,139 @@
+#' Covariances from the sandwich package
+#'
+#' `sandwich()`, `vcovHC()` and `vcovCL()` describe the contrast alone: the
+#' baseline and any estimated propensity or dropout are projected out of the
+#' scores. `sandwich(fit)` has no correction for a small sample.
+#' `vcov(fit, se = "sandwich")` is HC2, or CR2 with clusters, and is also
+#' widened for its degrees of freedom.
+#'
+#' `vcovCL()` uses the fit's clusters unless it is given others. Its default
+#' type is HC0, and its HC1 counts the contrast's coefficients only.
+#' `lmtest::coeftest(fit)` agrees with `summary(fit)`.
+#'
+#' @param x,model A fit from [rrITR()] or one of its relatives, but not a lasso,
+#'   a regime or a quantile process.
+#' @param type The correction for leverage, as for [lm()]. All but `"HC0"` need
+#'   a fit whose terms are all the user's own.
+#' @param part Which coefficients, as in [coef.rrITR()].
+#' @param ... Not used.
+#' @return `estfun()` gives a row for each patient, and `bread()` and `vcovHC()`
+#'   a square matrix, with a column for each coefficient that is not aliased.
+#'   `hatvalues()` gives each patient's leverage in the weighted least-squares
+#'   regression on `model.matrix(model, "all")`.
+#' @examples
+#' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(200, seed = 1))
+#' if (requireNamespace("sandwich", quietly = TRUE)) {
+#'   sandwich::vcovHC(fit)
+#' }
+#' @name rrITR-sandwich
+NULL
+
+#' @rdname rrITR-sandwich
+#' @method estfun rrITR
+#' @rawNamespace S3method(sandwich::estfun, rrITR)
+estfun.rrITR <- function(x, ...) {
+  parts <- scores_and_bread(x)
+  if (!is.null(x$design$cluster) && is.null(attr(x, "cluster"))) {
+    warn(
+      "The sandwich package cannot see the clusters of a fit that an earlier ",
+      "version saved. Fit it again with update()."
+    )
+  }
+  scores <- parts$influence %*% solve(parts$bread, tol = 0)
+  rownames(scores) <- x$design$row_names
+  # The package turns this `na.action` to "omit" where it wants no padding.
+  stats::naresid(x$na.action, scores * nrow(scores))
+}
+
+#' @rdname rrITR-sandwich
+#' @method bread rrITR
+#' @rawNamespace S3method(sandwich::bread, rrITR)
+bread.rrITR <- function(x, ...) {
+  scores_and_bread(x)$bread
+}
+
+scores_and_bread <- function(fit) {
+  parts <- plain_influence(fit)
+  kept <- which(!is.na(coef(fit)))
+  bread <- parts$bread[kept, kept, drop = FALSE]
+  dimnames(bread) <- list(names(kept), names(kept))
+  # The package takes bread to be symmetric, which A-learning's is not quite.
+  list(
+    influence = parts$influence[, kept, drop = FALSE],
+    bread = (bread + t(bread)) / 2
+  )
+}
+
+plain_influence <- function(fit) {
+  check_single_fit(fit, "sandwich")
+  if (!is.null(fit$penalty)) {
+    refuse_sandwich()
+  }
+  influence_rows(fit)
+}
+
+#' @rdname rrITR-sandwich
+#' @method vcovHC rrITR
+#' @rawNamespace S3method(sandwich::vcovHC, rrITR)
+vcovHC.rrITR <- function(x,
+                         type = c(
+                           "HC3", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5"
+                         ),
+                         ..., part = c("contrast", "baseline", "all")) {
+  check_no_dots(...)
+  type <- if (identical(type, "HC")) "HC0" else check_choice(type)
+  part <- check_choice(part)
+  influence <- plain_influence(x)$influence[, part_index(x, part), drop = FALSE]
+  colnames(influence) <- names(coef(x, part))
+  inflation <- if (type == "HC0") 1 else hc_inflation(type, x)
+  if (!is.null(x$design$cluster)) {
+    warn(
+      "vcovHC() takes the patients to be independent, but the fit has ",
+      "clusters. Use vcov() or vcovCL()."
+    )
+  }
+  crossprod(sqrt(inflation) * influence[, !is.na(coef(x, part)), drop = FALSE])
+}
+
+# What multiplies each squared residual (MacKinnon and White 1985; Cribari-Neto
+# 2004, and with others 2007 and 2011).
+hc_inflation <- function(type, fit) {
+  hat <- leverages(fit)
+  rank <- sum(!is.na(fit$coefficients))
+  rows <- sum(fit_weights(fit) > 0)
+  if (type == "HC1") {
+    return(rows / (rows - rank))
+  }
+  if (max(hat) > 1 - 1e-8) {
+    abort(
+      type, " is not defined, as the row ",
+      list_values(fit$design$row_names[hat > 1 - 1e-8]), " must be fitted ",
+      "exactly. Use vcov(), which allows for that."
+    )
+  }
+  relative <- hat * rows / rank
+  power <- switch(type,
+    HC2 = 1,
+    HC3 = 2,
+    HC4 = pmin(relative, 4),
+    HC4m = pmin(relative, 1) + pmin(relative, 1.5),
+    HC5 = pmin(relative, max(4, 0.7 * relative)) / 2
+  )
+  (1 - hat)^-power
+}
+
+#' @rdname rrITR-sandwich
+#' @importFrom stats hatvalues
+#' @export
+hatvalues.rrITR <- function(model, ...) {
+  hat <- stats::setNames(leverages(model), model$design$row_names)
+  zero_if_na(stats::naresid(model$na.action, hat))
+}
+
+leverages <- function(fit) {
+  check_regression(
+    fit, "A correction for leverage", "Use vcov(), which allows for that."
+  )
+  x <- regression_matrix(fit)[, !is.na(fit$coefficients), drop = FALSE]
+  rowSums(qr.Q(qr(x * sqrt(fit_weights(fit)), LAPACK = TRUE))^2)
+}
