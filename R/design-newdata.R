@@ -4,7 +4,9 @@
 # outcomes under every arm, also the arm received, or also the observed outcome
 # with its weights and clusters.
 design_for <- function(fit, newdata,
-                       parts = c("contrast", "outcomes", "fitted", "observed")) {
+                       parts = c(
+                         "contrast", "outcomes", "fitted", "observed"
+                       )) {
   parts <- check_choice(parts)
   data <- check_data(newdata, "newdata")
   old <- fit$design
@@ -45,7 +47,8 @@ design_for <- function(fit, newdata,
 add_observed <- function(design, fit, data) {
   formula <- fit$request$formula
   outcome <- new_values(fit, formula[[2]], data, environment(formula))
-  frame <- outcome_columns(plain_column(outcome), outcome_name(fit), fit$request)
+  outcome <- plain_column(outcome)
+  frame <- outcome_columns(outcome, outcome_name(fit), fit$request)
   terms <- fit$design$terms$dropout
   dropout <- if (!is.null(terms)) {
     terms_matrix(terms, new_columns(terms, fit, data), nrow(data))

@@ -42,8 +42,8 @@ survival_columns <- function(values, name) {
   if (!identical(type, "right")) {
     abort(
       "`", name, "` is of the type ", describe_value(type), ", but only right ",
-      "censoring can be fitted: Surv(time, status), with the time counted from ",
-      "the start of treatment and a status that is 0 or 1."
+      "censoring can be fitted: Surv(time, status), with the time counted ",
+      "from the start of treatment and a status that is 0 or 1."
     )
   }
   time <- as.double(unclass(values)[, 1])
@@ -131,7 +131,7 @@ check_horizon <- function(horizon, time, event, design) {
       )
     } else {
       paste0(
-        "Nobody in the arm ", arm_labels(design)[design$arm[arms[[short[1]]][1]]],
+        "Nobody in the arm ", arm_labels(design)[as.integer(names(short)[1])],
         " was followed beyond ", format(longest[[short[1]]]), ", so survival ",
         "up to the `horizon` of ", format(horizon), " is unknown."
       )

@@ -26,11 +26,9 @@ prepare_design <- function(request, wide = FALSE) {
 
   # The size is known from no rows at all, before any memory is spent.
   widths <- over_terms(terms, terms_width, columns)
-  check_size(
-    if (is.null(weights)) rows else sum(weights > 0),
-    widths[["baseline"]] + widths[["contrast"]] * (length(design$arms) - 1),
-    wide
-  )
+  width <- widths[["baseline"]] +
+    widths[["contrast"]] * (length(design$arms) - 1)
+  check_size(if (is.null(weights)) rows else sum(weights > 0), width, wide)
   matrices <- over_terms(terms, terms_matrix, columns, rows)
   design <- c(design, list(
     outcome = frame[[1]],
@@ -51,6 +49,9 @@ prepare_design <- function(request, wide = FALSE) {
     workspace = outside_columns(request, terms)
   ))
   design <- settle_outcome(design, frame, matrices$dropout, request)
+  if (!is.null(design$observed)) {
+    check_size(sum(has_outcome(design)), width, wide)
+  }
   check_copies(design)
   warn_contradicted(design)
   if (identical(request$leverage, "bounded")) {
@@ -154,7 +155,8 @@ cluster_count <- function(design) {
 
 # The untransformed variables of the formulas in `parts`, each once, for the
 # rows that a fit used: `age`, where a formula has poly(age, 2).
-fit_variables <- function(fit, parts = setdiff(names(fit$design$terms), "dropout")) {
+fit_variables <- function(fit, parts = NULL) {
+  parts <- parts %||% setdiff(names(fit$design$terms), "dropout")
   variables <- list()
   for (terms in fit$design$terms[parts]) {
     columns <- fitted_columns(fit, all.vars(terms), environment(terms))

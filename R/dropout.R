@@ -51,10 +51,9 @@ check_observed <- function(design) {
   empty <- setdiff(design$arm[used], design$arm[has_outcome(design)])
   if (length(empty) > 0) {
     abort(
-      "Nobody in the arm ", list_values(design$arms[empty]), " has an outcome",
-      if (!is.null(design$horizon)) " by the `horizon`. Shorten it, or",
-      if (is.null(design$horizon)) ", so no weighting can stand in for them. Do",
-      " without that arm by `subset`."
+      "Nobody in the arm ", list_values(design$arms[empty]), " has an ",
+      "outcome, so no weighting can stand in for them. Leave that arm out with ",
+      "`subset`."
     )
   }
 }
@@ -83,18 +82,17 @@ warn_weights <- function(design) {
       paste("one patient stands for", big_number(round(largest)))
     },
     if (hopeless > 0) {
-      paste(count_of(hopeless, "patient"), "had under a 1% chance of an outcome")
+      paste(count_of(hopeless, "patient"), "had under a 1% chance of follow-up")
     } else if (unseen > 0.1) {
       paste("nobody stands for", percent_of(unseen), "of an arm")
     }
   )
   if (length(faults) > 0) {
     warn(
-      "Extreme dropout weights: ", list_items(faults), ". The estimates may be ",
-      "biased and their errors too small. ",
-      if (is.null(design$horizon)) "Simplify" else "Shorten `horizon`, simplify",
-      " `dropout`, or use `subset` to keep the patients who could have been ",
-      "followed to the end."
+      "Extreme dropout weights: ", list_items(faults), ". The estimates may ",
+      "be biased and their errors too small. Simplify `dropout`, ",
+      if (!is.null(design$horizon)) "shorten `horizon`, ",
+      "or use `subset` to keep the patients who could have been followed."
     )
   }
 }
@@ -152,9 +150,11 @@ describe_dropout <- function(design, weights) {
   }
   paste0(
     if (censored) "Censoring: " else "Dropout: ",
-    count_of(sum(weights == 0), "patient"), " (", percent_of(mean(weights == 0)),
+    count_of(sum(weights == 0), "patient"), " (",
+    percent_of(mean(weights == 0)),
     if (censored) ") lost before the horizon" else ") without an outcome",
-    "; the rest weighted by up to ", format(max(weights), digits = 3), ", from ",
-    model, " in each ", if (is.null(design$sequence)) "arm" else "sequence of arms"
+    "; the rest weighted by up to ", format(max(weights), digits = 3),
+    ", from ", model, " in each ",
+    if (is.null(design$sequence)) "arm" else "sequence of arms"
   )
 }

@@ -11,8 +11,9 @@ outcome_kinds <- c(
 )
 
 outcome_kind <- function(design) {
-  found <- c(!is.null(design$horizon), isTRUE(design$binary), isTRUE(design$tied))
-  if (any(found)) names(outcome_kinds)[which(found)[1]]
+  found <- c(censored = !is.null(design$horizon), design[c("binary", "tied")])
+  found <- names(Filter(isTRUE, found))
+  if (length(found) > 0) found[1]
 }
 
 # Whether a matched `call` left its estimator to a robust default.
@@ -21,8 +22,8 @@ is_default_loss <- function(loss, call) {
   loss$name %in% c("huber", "auto") && !any(given)
 }
 
-# Fits the `stages` (see new_stage()) by `fit`, which gives a list of fits. Those
-# whose loss is the `default` take squared loss if the outcome calls for it.
+# Fits the `stages` (see new_stage()) by `fit`, which gives a list of fits.
+# Those with the `default` loss take squared loss if the outcome calls for it.
 fit_suitably <- function(stages, default, design, fit) {
   kind <- if (any(default)) outcome_kind(design)
   if (is.null(kind)) {
@@ -84,7 +85,7 @@ warn_unsuited <- function(fit) {
   )
 }
 
-# A quantile of the time cut off at the horizon is one of survival only below it.
+# A quantile of the shortened time is one of survival only below the horizon.
 check_reached <- function(design, loss) {
   if (is.null(design$horizon) || loss$name != "pinball") {
     return(invisible())
@@ -94,8 +95,8 @@ check_reached <- function(design, loss) {
   shares <- c(rowsum(ended, design$arm) / rowsum(weights, design$arm))
   if (min(shares) < max(loss$tau) - 1e-9) {
     abort(
-      "The quantile `tau` = ", max(loss$tau), " of survival is not reached: by ",
-      "the horizon, only ", percent_of(min(shares)), " of the arm ",
+      "The quantile `tau` = ", max(loss$tau), " of survival is not reached: ",
+      "by the horizon, only ", percent_of(min(shares)), " of the arm ",
       arm_labels(design)[which.min(shares)], " had the event. Lower `tau`, ",
       "lengthen `horizon`, or compare restricted means by loss = \"squared\"."
     )
@@ -109,9 +110,9 @@ warn_beyond_horizon <- function(fit) {
   share <- stats::weighted.mean(beyond, case_weights(design))
   if (share > 0.05) {
     warn(
-      "For ", percent_of(share), " of the patients the fitted quantile lies at ",
-      "or beyond the horizon, where the data cannot reach it, so the contrast ",
-      "is too small for them. Lower `tau`, or use loss = \"squared\"."
+      "For ", percent_of(share), " of the patients the fitted quantile lies ",
+      "at or beyond the horizon, where the data cannot reach it, so their ",
+      "contrast is unreliable. Lower `tau`, or use loss = \"squared\"."
     )
   }
 }

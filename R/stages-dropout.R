@@ -18,7 +18,8 @@ link_dropout <- function(sample) {
   total <- function(x) stats::ave(x, sequence, FUN = sum)
   # The share observed serves those who faced no decision at all.
   shares <- total(weights * design$observed) / total(weights)
-  observation <- design$observed / ifelse(is.na(shares) | shares == 0, 1, shares)
+  shares[is.na(shares) | shares == 0] <- 1
+  observation <- design$observed / shares
   for (name in names(sample$stages)) {
     members <- sample$stages[[name]]$members
     stage <- sample$stages[[name]]$design
@@ -43,7 +44,8 @@ arm_sequences <- function(sample) {
 }
 
 check_sequences <- function(labels, design) {
-  empty <- setdiff(labels[case_weights(design) > 0], labels[has_outcome(design)])
+  used <- case_weights(design) > 0
+  empty <- setdiff(labels[used], labels[has_outcome(design)])
   if (length(empty) > 0) {
     abort(
       "Nobody with the sequence of arms ", list_values(empty), " has an ",

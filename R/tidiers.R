@@ -9,7 +9,7 @@
 #' @param newdata Other patients, in place of `data`.
 #' @param ... For `tidy()`: `se`, `R`, `resample` and `seed`, as in
 #'   [summary.rrITR()], with which it agrees.
-#' @param effects,parametric,exponentiate Passed by `mice::pool()`, and not used.
+#' @param effects,parametric,exponentiate Passed by `mice::pool()`; unused.
 #' @return
 #'   * `tidy()`: a row for each contrast coefficient, with `term`, `estimate`,
 #'     `std.error`, `statistic`, `p.value`, and perhaps `conf.low` and

@@ -1,4 +1,4 @@
-# toy_trial() with gaps in `y`, and with a `time` and `status`, rounded to `step`.
+# toy_trial() with gaps in `y`, and a `time` and `status`, rounded to `step`.
 incomplete_trial <- function(n = 200, step = 1e-6, ...) {
   trial <- toy_trial(n, ...)
   withr::local_seed(2)
@@ -27,7 +27,7 @@ arm_outcomes <- function(fit, treatment) {
   unname(c(tapply(fitted(fit), treatment, mean)))
 }
 
-# The sandwich is the sum of squares of the derivatives in the patients' weights.
+# A patient's influence is the derivative of the estimates in their weight.
 expect_true_influence <- function(fit_with, rows) {
   fit <- fit_with(rep(1, rows))
   chosen <- seq(1, rows, by = 4)

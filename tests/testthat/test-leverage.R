@@ -38,8 +38,14 @@ test_that("binary, rare, counted and skewed covariates keep their weight", {
   expect_identical(leverage_of(coded), as.double(coded < 99))
 })
 
+test_that("plain typos draw the fence in, to catch those hidden in a tail", {
+  x <- qlnorm(ppoints(396))
+  expect_gt(leverage_of(c(x, 1:3, 45))[400], 0.9)
+  expect_lt(leverage_of(c(x, 200, 300, 400, 45))[400], 0.1)
+})
+
 test_that("the weights follow units, shifts, signs and order", {
-  x <- c(qlnorm(ppoints(396)), 60, 75, -5, 1000)
+  x <- c(qlnorm(ppoints(396)), 30, 75, -5, 1000)
   weights <- leverage_of(x)
   expect_true(any(weights > 0 & weights < 1))
   expect_equal(leverage_of(1e6 - 1e-3 * x), weights, tolerance = 1e-6)

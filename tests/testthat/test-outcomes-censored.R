@@ -14,7 +14,8 @@ test_that("restricted means and quantiles are Kaplan-Meier's, ties included", {
   for (step in c(1e-6, 0.05, 0.25)) {
     trial <- incomplete_trial(201, step, c("a", "b", "c"))
     fit <- rrITR(censored, trial, horizon = 1.5)
-    expect_equal(arm_outcomes(fit, trial$treatment), restricted_means(trial, 1.5))
+    means <- arm_outcomes(fit, trial$treatment)
+    expect_equal(means, restricted_means(trial, 1.5))
     for (tau in c(0.21, 0.43)) {
       expect_equal(
         arm_outcomes(update(fit, loss = "pinball", tau = tau), trial$treatment),
@@ -30,7 +31,8 @@ test_that("the colon cancer trial has its restricted means and their errors", {
   expect_near(arm_outcomes(fit, colon$rx), c(1338.5, 1322.4, 1449.9), 0.05)
   errors <- summary(kaplan_meier(colon), rmean = 1825)$table[, "se(rmean)"]
   expect_equal(
-    unname(diag(vcov(fit, se = "sandwich"))), unname(errors[1]^2 + errors[-1]^2),
+    unname(diag(vcov(fit, se = "sandwich"))),
+    unname(errors[1]^2 + errors[-1]^2),
     tolerance = 0.01
   )
   expect_match(printed(fit), "Kaplan-Meier.*the outcome is censored")

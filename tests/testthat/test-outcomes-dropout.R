@@ -74,9 +74,11 @@ test_that("a regime weights every stage by one model for each sequence", {
   )
   fit <- rrITR_stages(y, stages, trial, dropout = ~age)
   weights <- glm_weights(~age, trial, paste(trial$treatment, trial$second))
-  expect_equal(coef(fit), coef(rrITR_stages(y, stages, trial, weights = weights)))
+  by_hand <- rrITR_stages(y, stages, trial, weights = weights)
+  expect_equal(coef(fit), coef(by_hand))
   expect_equal(observation_weights(fit), weights)
-  expect_equal(observation_weights(fit, observed_sample(fit, trial)$design), weights)
+  as_new <- observed_sample(fit, trial)$design
+  expect_equal(observation_weights(fit, as_new), weights)
 
   trial$second[is.na(trial$y) & trial$age > 1] <- NA
   expect_warning(update(fit, data = trial), "neither an outcome")
@@ -111,6 +113,7 @@ test_that("dropout that cannot be allowed for is reported", {
   expect_refusal(toy_fit(trial, dropout = ~y), "outcome `y` also appears")
   fit <- toy_fit(trial, dropout = ~age)
   expect_refusal(kci_test(fit), "cannot allow for dropout")
+  expect_refusal(update(fit, subset = 1:9), "more coefficients")
   trial$y[trial$site == "east" & trial$treatment == "Drug"] <- NA
   expect_one_warning(toy_fit(trial, dropout = ~site), "under a 1% chance")
   trial$y[trial$treatment == "Drug"] <- NA

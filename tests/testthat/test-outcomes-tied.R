@@ -89,7 +89,8 @@ test_that("mice::pool() follows Rubin's rules", {
   within <- sapply(fits$analyses, function(fit) tidy(fit)$std.error^2)
   pooled <- mice::pool(fits)$pooled
   expect_equal(pooled$estimate, unname(rowMeans(estimates)))
-  expect_equal(pooled$t, rowMeans(within) + 1.5 * unname(apply(estimates, 1, var)))
+  between <- unname(apply(estimates, 1, var))
+  expect_equal(pooled$t, rowMeans(within) + 1.5 * between)
 
   stages <- list(itr_stage(treatment, ~age), itr_stage(second, ~age))
   regimes <- lapply(mice::complete(imputed, "all"), function(data) {

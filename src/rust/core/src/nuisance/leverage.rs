@@ -13,6 +13,8 @@ use crate::{Context, Result, Trial};
 const SHARES: [f64; 2] = [0.546_745_3, 0.866_385_6];
 /// Further steps of 0.75, which put a normal's fence at 3.75 standard deviations.
 const STEPS: i32 = 3;
+/// The share of a side beyond its fence that chance explains.
+const MOST_BEYOND: f64 = 0.006_283;
 /// The growth of the gaps in a log-normal whose logarithm has a deviation of 2.
 const MOST_GROWTH: f64 = 4.5;
 /// A side with less of the untied weight than this may hold nothing but outliers.
@@ -71,10 +73,22 @@ fn fence(distances: &[Point]) -> f64 {
     if distances.is_empty() {
         return f64::INFINITY;
     }
+    let outer = extrapolate(distances, STEPS);
+    let within = |limit: f64| &distances[..distances.partition_point(|point| point.0 <= limit)];
+    if total(within(outer)) >= (1.0 - MOST_BEYOND) * total(distances) {
+        return outer;
+    }
+    // Some values are plainly wrong. They have stretched the quantiles, and others
+    // like them hide in the tail, so the fence is set without them and a step nearer.
+    let inner = extrapolate(within(outer), STEPS - 1);
+    extrapolate(within(inner), STEPS - 1)
+}
+
+fn extrapolate(distances: &[Point], steps: i32) -> f64 {
     let [near, far] = SHARES.map(|share| quantile(distances, share));
     let gap = (far - near).max(near);
     let growth = (gap / near).min(MOST_GROWTH);
-    far + gap * (1..=STEPS).map(|step| growth.powi(step)).sum::<f64>()
+    far + gap * (1..=steps).map(|step| growth.powi(step)).sum::<f64>()
 }
 
 fn total(points: &[Point]) -> f64 {

@@ -1,0 +1,36 @@
+//! How a sum that is weighted for censoring changes with each patient's case weight:
+//! through the hazard at each time, and through Cox's coefficients.
+
+use super::Censoring;
+use crate::linalg::{add_scaled, product, quotient, transposed_times};
+
+impl Censoring {
+    /// One column of `DropoutModels::effects`; `solve` divides by the information.
+    pub fn effect(&self, terms: &[f64], solve: &impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
+        let (hazards, rows) = (self.hazards(), 0..terms.len());
+        let (exposures, at_stake) = (self.over_time(&hazards), product(terms, &self.risks));
+        // How the sum changes with the weight censored in each part.
+        let mut pulls = quotient(&self.over_risk_sets(&at_stake), &self.totals);
+        let mut moves = vec![0.0; terms.len()];
+        if self.x.ncols() == 0 {
+            let kept = |hazard: &f64| (1.0 - hazard).max(f64::EPSILON);
+            (pulls.iter_mut().zip(&hazards)).for_each(|(pull, hazard)| *pull /= kept(hazard));
+        } else {
+            let spread = self.over_time(&product(&pulls, &hazards));
+            let slope =
+                |i: usize| at_stake[i] * exposures[i] - self.weights[i] * self.risks[i] * spread[i];
+            let slopes: Vec<f64> = rows.clone().map(slope).collect();
+            moves = self.linear(&solve(&transposed_times(self.x.as_ref(), &slopes)));
+            add_scaled(&mut pulls, -1.0, &self.means(&moves));
+        }
+        let spread = self.over_time(&product(&pulls, &hazards));
+        let expected = |i: usize| -self.risks[i] * (moves[i] * exposures[i] + spread[i]);
+        let mut effects: Vec<f64> = rows.map(expected).collect();
+        let mut pulls = pulls.into_iter();
+        for parts in self.parts.chunk_by(|a, b| a.tied == b.tied) {
+            let pull = pulls.by_ref().take(parts.len()).sum::<f64>() / parts.len() as f64;
+            (parts[0].tied.clone()).for_each(|i| effects[i] += moves[i] + pull);
+        }
+        product(&effects, &self.weights)
+    }
+}
