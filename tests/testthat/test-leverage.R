@@ -14,7 +14,7 @@ test_estimators("mistyped covariates count as left out", function(fit_with) {
   trial <- mistyped_trial()
   fit <- expect_silent(fit_with(trial, propensity = ~age, leverage = "bounded"))
   clean <- fit_with(trial[-attr(trial, "rows"), ], propensity = ~age)
-  expect_equal(coef(fit), coef(clean), tolerance = 1e-6)
+  expect_same_weighting(fit, clean)
   expect_match(printed(fit), "Leverage: bounded; 6 patients")
 })
 

@@ -22,7 +22,7 @@ test_estimators("dropout equals its weights given by hand", function(fit_with) {
     trial,
     weights = glm_weights(~age, trial), propensity = 0.5
   )
-  expect_equal(coef(fit), coef(by_hand), tolerance = 1e-6)
+  expect_same_weighting(fit, by_hand)
   expect_false(anyNA(predict(fit)))
   expect_length(predict(fit), 200)
 })
