@@ -70,10 +70,6 @@ impl Fields {
         self.read(name, Robj::as_real_slice)
     }
 
-    pub fn fields(&self, name: &str) -> Result<Self> {
-        Self::new(self.read(name, Some)?)
-    }
-
     pub fn plain(&self, name: &str) -> Result<Plain> {
         self.read(name, |value| Some(as_plain(value)))
     }
