@@ -48,6 +48,12 @@ anova.rrITR <- function(object, ..., R = 1000, seed = 1, stage = NULL,
     }))
   }
   do.call(check_no_dots, Filter(length, list(stage = stage, tau = tau)))
+  if (isTRUE(kind_of(object)$curved)) {
+    abort(
+      "A flexible fit chooses its own terms, so they have no tests. summary() ",
+      "has a held-out test of them all."
+    )
+  }
   if (!is.null(object$penalty)) {
     abort(
       "There are no tests of terms that the same data selected. To test all ",

@@ -11,7 +11,7 @@
 #   terms, templates, workspace              what new data are coded by
 
 # `wide` allows more coefficients than rows, for a penalised estimator.
-prepare_design <- function(request, wide = FALSE) {
+prepare_design <- function(request, wide = FALSE, resistant = FALSE) {
   if (is.null(request$treatment)) {
     abort("`treatment` must name the column that holds each patient's arm.")
   }
@@ -56,7 +56,7 @@ prepare_design <- function(request, wide = FALSE) {
   warn_contradicted(design)
   if (identical(request$leverage, "bounded")) {
     design$leverage <- leverage_columns(design, columns, request$data)
-  } else {
+  } else if (!resistant) {
     warn_outlying(design, columns, request$data)
   }
   design

@@ -6,7 +6,7 @@ format_version <- 1L
 # Runs the estimator whose frame is `frame`, and which was called from `caller`.
 estimate <- function(learner, call, frame, caller) {
   request <- capture_request(frame, caller)
-  design <- prepare_design(request, learner$wide)
+  design <- prepare_design(request, learner$wide, learner$resistant)
   check_reached(design, learner$loss)
   fits <- fit_suitably(
     list(new_stage(design, learner, as_control(frame$control))),

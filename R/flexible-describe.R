@@ -19,32 +19,34 @@ describe_flexible <- function(fit, found, digits = 3) {
   design <- fit$design
   labels <- arm_names(design)
   contrasts <- contrast_values(fit)[case_weights(design) > 0, , drop = FALSE]
+  test <- fit$heterogeneity
+  doubtful <- isTRUE(test$p.value > 0.05)
   describe_arm <- function(arm) {
     own <- found[found$arm == arm_labels(design)[arm + 1], ]
+    own <- utils::head(own, if (doubtful) 3 else 10)
     middle <- stats::quantile(contrasts[, arm], c(0.05, 0.95))
-    middle <- unique(format(middle, digits = digits, trim = TRUE))
     c(
       paste0(
         "Contrast, ", labels[arm + 1], " minus ", labels[1], ": ",
-        paste(middle, collapse = " to "), " in nine patients of ten.",
-        if (nrow(own) > 0) " What changes it, by standard deviation:"
+        paste(unique(signif(middle, digits)), collapse = " to "),
+        " in nine patients of ten.",
+        if (nrow(own) > 0) " What changes it most, by standard deviation:"
       ),
       sprintf("* %s (%s): %s", own$covariate, signif(own$size, 2), own$shape)
     )
   }
-  test <- fit$heterogeneity
   c(
-    unlist(lapply(seq_len(ncol(contrasts)), describe_arm)),
-    if (nrow(found) > 0) {
+    if (is.na(test$p.value)) {
+      "The contrast has no covariate that varies."
+    } else {
       paste0(
         "Held-out test that no covariate changes the contrast: z = ",
         round(test$statistic, 2), ", p ",
         sub("^([^<])", "= \\1", format.pval(test$p.value, 2)), ".",
-        if (test$p.value > 0.05) " What is listed above may be chance."
+        if (doubtful) " The changes below may be chance."
       )
-    } else {
-      "No covariate was found to change the contrast."
     },
+    unlist(lapply(seq_len(ncol(contrasts)), describe_arm)),
     paste(
       "Rule: give the arm with the",
       if (design$maximize) "highest" else "lowest", "fitted outcome."
@@ -112,7 +114,7 @@ describe_curve <- function(curve, grid, continuous) {
   bottom <- which.min(curve)
   if (!continuous) {
     high <- curve > mean(range(curve))
-    sides <- lapply(list(high, !high), \(x) list_items(trimws(at(x))))
+    sides <- lapply(list(high, !high), \(x) list_items(vapply(which(x), at, "")))
     return(paste("higher for", sides[[1]], "than for", sides[[2]]))
   }
   ends <- curve[c(1, length(curve))]

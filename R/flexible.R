@@ -74,7 +74,7 @@ rrITR_flexible <- function(formula, data, contrast = NULL, loss = "huber",
 flexible_kind <- function() {
   list(
     estimator = rrITR_flexible, rule = "shape", wide = TRUE, curved = TRUE,
-    covariates = flexible_covariates, label = label_flexible,
+    resistant = TRUE, covariates = flexible_covariates, label = label_flexible,
     title = function(fit) paste("flexible regression,", format(fit$loss)),
     notes = describe_blend
   )
@@ -90,7 +90,7 @@ label_flexible <- function(fit) {
   names(fit$blend) <- c(
     "constant", "lines", "curves", "trees", "curves and trees"
   )
-  z <- fit$heterogeneity
+  z <- replace(fit$heterogeneity, is.nan(fit$heterogeneity), NA)
   fit$heterogeneity <- list(statistic = z, p.value = stats::pnorm(-z))
   fit
 }
@@ -116,15 +116,17 @@ summary.rrITR_flexible <- function(object, se = c("bootstrap", "sandwich"),
                                      "pairs", "exponential", "residual"
                                    ),
                                    seed = 1, ...) {
-  if (object$has_errors) {
-    summary <- summarise_fit(object, infer(object, se, R, resample, seed, ...))
+  plan <- inference_plan(object, se, R, resample, seed, ...)
+  summary <- if (object$has_errors) {
+    summarise_fit(object, plan)
   } else {
-    none <- matrix(0, 1, length(object$coefficients))
-    summary <- summarise_fit(object, list(se = "sandwich", influence = none))
-    summary$coefficients[, -1] <- NA
-    summary$notes <- "There are too few patients for standard errors."
+    structure(class = "summary.rrITR", list(
+      call = object$call, heading = describe_fit(object),
+      coefficients = coefficient_table(coef(object), NA_real_),
+      shares = recommended_shares(object), overlap = overlap_table(object),
+      failed = 0, notes = "There are too few patients for standard errors."
+    ))
   }
-  summary["joint_test"] <- list(NULL)
   summary$heterogeneity <- object$heterogeneity
   summary$modifiers <- modifiers(object)
   summary$rule <- describe_flexible(object, summary$modifiers)

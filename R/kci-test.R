@@ -127,6 +127,13 @@ kci_test.rrITR <- function(fit, method = c("calibrated", "classical"), seed = 1,
                            ...) {
   check_fit(fit)
   method <- check_choice(method)
+  if (method == "calibrated" && isTRUE(kind_of(fit)$curved)) {
+    abort(
+      "The calibrated test refits a linear contrast, so it would take a ",
+      "flexible fit's curves for a fault. Test a fit from rrITR() whose ",
+      "`contrast` has the terms that this one found."
+    )
+  }
   check_complete_outcomes(fit$design, "kci_test()", paste(
     "It compares whole distributions, and would need every patient's outcome.",
     "Test an outcome that all patients have, or one with its gaps imputed."

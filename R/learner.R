@@ -7,6 +7,7 @@
 #   title       a function of a fit, for the head of its printout
 #   notes       the same, for the paragraphs after its design
 #   wide        TRUE if it takes more coefficients than rows
+#   resistant   TRUE if it withstands outlying covariates by itself
 #   curved      TRUE if its coefficients only summarise its contrast
 #   loss        a loss of its own, which only the outcome overrules
 #   tuning      a function that checks its own arguments, and lists them
@@ -37,7 +38,7 @@ new_learner <- function(name, loss = NULL, method = "robust", tuning = NULL) {
   kind <- learner_kinds()[[name]]
   list(
     name = name, method = method, loss = loss %||% kind$loss, tuning = tuning,
-    wide = isTRUE(kind$wide)
+    wide = isTRUE(kind$wide), resistant = isTRUE(kind$resistant)
   )
 }
 

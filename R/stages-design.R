@@ -96,7 +96,8 @@ prepare_stage <- function(request, eligible, frame) {
     abort("No patient is `eligible`, or there are no rows to fit.")
   }
   request$subset <- new_variable(rows[members])
-  list(design = prepare_design(request, request$wide), members = members)
+  design <- prepare_design(request, request$wide, request$resistant)
+  list(design = design, members = members)
 }
 
 # The same sample on some of its patients.

@@ -139,6 +139,7 @@ stage_request <- function(stage, request) {
     maximize = request$maximize,
     na.action = "na.omit",
     wide = isTRUE(stage$learner$wide),
+    resistant = isTRUE(stage$learner$resistant),
     treatment = resolve_deferred(stage, "treatment", data),
     propensity = resolve_deferred(stage, "propensity", data),
     eligible = resolve_deferred(stage, "eligible", data)

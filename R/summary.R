@@ -61,7 +61,8 @@ summary.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = NULL,
 
 summarise_fit <- function(fit, plan) {
   fit <- with_working(fit)
-  inference <- run_inference(fit, plan, compare = is_robust(fit))
+  linear <- !isTRUE(kind_of(fit)$curved)
+  inference <- run_inference(fit, plan, compare = linear && is_robust(fit))
   index <- part_index(fit, "contrast")
   sandwich <- inference$sandwich
   contrasts <- rule_contrasts(fit)
@@ -74,7 +75,7 @@ summarise_fit <- function(fit, plan) {
         coef(fit), standard_errors(inference, index)
       ),
       df = stats::setNames(sandwich$df[index], names(coef(fit))),
-      joint_test = joint_test(fit, sandwich, plan),
+      joint_test = if (linear) joint_test(fit, sandwich, plan),
       mean_test = mean_test(fit, sandwich, contrasts, best),
       rule = describe_rule(fit),
       shares = recommended_shares(fit, best),

@@ -39,6 +39,7 @@ unlike <- local({
     ),
     logs = design(clinical, ~ sqrt(x1) + x4 + x9, ~ log(x1) - x5 + log(x3) / 2),
     dose = design(clinical, ~ x1 / 2 + x10, ~ x2 - 2 * x4 + x9),
+    cutoff = design(clinical, ~ x9 + x5, ~ x2 > 1.3),
     subgroup = design(
       clinical, ~ log(x2) + x6 * x9, ~ x6 * (x1 > 0.7) * (x10 < 0.6)
     ),

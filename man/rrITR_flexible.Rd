@@ -96,7 +96,9 @@ normal and further if it is skewed, and is zero twice as far from the median.}
 
 \item{object, x}{A fit from \code{rrITR_flexible()}.}
 
-\item{se}{How to estimate standard errors.}
+\item{se}{How to estimate standard errors: \code{"bootstrap"} or \code{"sandwich"}.
+The default is the bootstrap, but from 20,000 patients the sandwich, unless
+\code{R} or \code{resample} is given.}
 
 \item{R}{The number of bootstrap resamples: by default 1,000, or 200 for the
 lasso.}

@@ -11,7 +11,7 @@ const NORMAL_GROWTH: f64 = 1.44;
 /// The knots of a covariate; the first and last are its fences.
 pub fn knots(sorted: &[f64]) -> Vec<f64> {
     let (rows, [low, high]) = (sorted.len(), fences(sorted));
-    let most = ((2.0 * (rows as f64).sqrt()) as usize).min(250);
+    let most = ((4.0 * (rows as f64).sqrt()) as usize).min(250);
     let mut knots = sorted.to_vec();
     knots.dedup();
     if knots.len() > most {

@@ -6,7 +6,7 @@ use faer::{Mat, MatRef};
 
 use super::axis::{knots, nearest, shapes, trust};
 use super::function::{evaluate, sum_columns, Axis, Factor};
-use crate::linalg::column;
+use crate::linalg::{column, combine, map};
 use crate::{Context, Result};
 
 /// A product of factors, and its value for each patient.
@@ -47,15 +47,13 @@ impl Basis {
                 knots: knots(&sorted),
             };
             let at = axis.positions(x);
+            let own = map(&values, |value| trust(&axis.knots, value));
+            trusts = combine(&trusts, &own, f64::min);
             let mut mass = vec![0.0; axis.knots.len()];
             for &row in &rows {
-                let (left, trust) = (
-                    (at[row] as usize).min(mass.len() - 2),
-                    trust(&axis.knots, values[row]),
-                );
-                mass[left] += trust * (left as f64 + 1.0 - at[row]);
-                mass[left + 1] += trust * (at[row] - left as f64);
-                trusts[row] = trusts[row].min(trust);
+                let left = (at[row] as usize).min(mass.len() - 2);
+                mass[left] += own[row] * (left as f64 + 1.0 - at[row]);
+                mass[left + 1] += own[row] * (at[row] - left as f64);
             }
             let total: f64 = mass.iter().sum();
             mass.iter_mut().for_each(|mass| *mass /= total);

@@ -50,7 +50,7 @@ pub fn fit_candidates(
     bases: [&Basis; 2],
     context: &Context,
 ) -> Result<(Fitted, Vec<Vec<Fitted>>)> {
-    let smooth = fit_smooth(outcome, bases, context)?;
+    let mut smooth = fit_smooth(outcome, bases, context)?;
     let arms = 1..smooth.len();
     let mut constant = smooth.clone();
     constant[1..].iter_mut().for_each(|sum| sum.terms.clear());
@@ -79,7 +79,13 @@ pub fn fit_candidates(
     }
     outcome.sweep(&mut both, arms.clone(), Growth::None, context)?;
     outcome.settle(&mut both, arms.clone(), Growth::Trees, 3, context)?;
-    outcome.sweep(&mut both, arms, Growth::Smooth, context)?;
+    outcome.sweep(&mut both, arms.clone(), Growth::Smooth, context)?;
+
+    // That fit expects few terms, so this one may as well expect many.
+    smooth[1..].iter_mut().for_each(|sum| sum.prior.loosen());
+    for _ in 0..2 {
+        outcome.sweep(&mut smooth, arms.clone(), Growth::Smooth, context)?;
+    }
 
     let candidates = [&constant, &lines, &smooth, &trees, &both]
         .map(|sums| sums[1..].iter().map(Fitted::from).collect());

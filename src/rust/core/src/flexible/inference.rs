@@ -3,7 +3,8 @@
 use faer::{Mat, MatRef};
 
 use super::blend::fit_smooth;
-use super::problem::{HeldOut, Problem};
+use super::held_out::HeldOut;
+use super::problem::Problem;
 use crate::learner::Working;
 use crate::linalg::{add_scaled, combine, dot, map, mean, product};
 use crate::loss::Squared;

@@ -2,18 +2,22 @@
 //!
 //! It minimises `sum M(Y - m(X) - sum_k (1{A = k} - pi_k(X)) f_k(X))`, where `m` and
 //! each `f_k` are a [`sum`] of lines, curves, products and leaves of [`trees`], with
-//! penalties from an empirical [`prior`]. Five such fits of the contrast, from a
+//! [`penalties`] from an empirical [`prior`]. Five such fits of the contrast, from a
 //! constant up, are mixed in a cross-validated [`blend`].
 
 mod axis;
 mod basis;
 mod blend;
 mod function;
+mod held_out;
 mod inference;
+mod penalties;
+mod pool;
 mod prior;
 mod problem;
 mod propensity;
 mod quadratic;
+mod ramp;
 mod response;
 mod rule;
 mod screen;
@@ -92,6 +96,8 @@ impl Learner for Flexible {
             Status::Converged
         };
         let distant = |&row: &usize| nuisance.weight(row) > 0.0 && bases[0].trust[row] < 0.5;
+        // Nobody reads the test of a fold's fit.
+        let tested = trial.counts.is_none() && !bases[1].axes.is_empty();
         let shape = plain!(
             contrast = rule.contrast.to_plain(),
             baseline = rule.baseline.to_plain(),
@@ -116,8 +122,7 @@ impl Learner for Flexible {
             details: plain!(
                 shape = shape,
                 blend = held_out.blend,
-                // Nobody reads the test of a fold's fit.
-                heterogeneity = if trial.counts.is_none() {
+                heterogeneity = if tested {
                     heterogeneity(&problem, context)?
                 } else {
                     f64::NAN

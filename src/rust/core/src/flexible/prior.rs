@@ -52,6 +52,8 @@ pub struct Prior {
     /// The expected number of terms of each kind.
     pub counts: [f64; 5],
     sizes: [[f64; 7]; 5],
+    /// Multiplies the rates of `COUNTS`.
+    thrift: f64,
 }
 
 impl Prior {
@@ -59,7 +61,14 @@ impl Prior {
         Self {
             counts: COUNTS.map(|(shape, _)| 2.0 * shape),
             sizes: [SIZE_SHARES; 5],
+            thrift: 1.0,
         }
+    }
+
+    /// Makes ready for a truth that has many terms.
+    pub fn loosen(&mut self) {
+        self.thrift = 0.1;
+        self.counts = self.counts.map(|count| 2.0 * count);
     }
 
     /// The posterior of a term that is present with probability `chance`.
@@ -108,7 +117,7 @@ impl Prior {
         }
         for (kind, totals) in totals.iter().enumerate() {
             let count: f64 = totals.iter().sum();
-            self.counts[kind] = (count + COUNTS[kind].0) / (1.0 + COUNTS[kind].1);
+            self.counts[kind] = (count + COUNTS[kind].0) / (1.0 + self.thrift * COUNTS[kind].1);
             for (size, share) in self.sizes[kind].iter_mut().enumerate() {
                 *share = (totals[size] + PULL * SIZE_SHARES[size]) / (count + PULL);
             }

@@ -1,17 +1,16 @@
-//! A trial made ready for the learner, and its cross-validation.
+//! A trial made ready for the learner.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
 use super::basis::{covariates, Basis};
-use super::blend::{fit_candidates, weigh};
 use super::function::Functions;
+use super::pool::{median, originals, pool, typical};
 use super::propensity::Assignment;
 use super::quadratic::Sample;
 use super::response::Outcome;
-use crate::linalg::{add_scaled, combine, map, product};
+use crate::linalg::{combine, product};
 use crate::loss::Loss;
-use crate::nuisance::{copies, Nuisance, Propensities};
-use crate::order::median_magnitude;
+use crate::nuisance::{Nuisance, Propensities};
 use crate::units::{Folds, Units};
 use crate::{Context, Error, Propensity, Result, Trial};
 
@@ -36,16 +35,6 @@ pub struct Problem<'a> {
     clusters: Option<Vec<usize>>,
 }
 
-/// Each patient as seen by the fits without their fold.
-pub struct HeldOut {
-    /// The weight of each candidate in the blend.
-    pub blend: Vec<f64>,
-    pub residuals: Vec<f64>,
-    pub baseline: Vec<f64>,
-    /// The blend's function for each of the problem's arms.
-    pub effects: Vec<Vec<f64>>,
-}
-
 impl<'a> Problem<'a> {
     pub fn new(
         trial: &Trial,
@@ -64,12 +53,8 @@ impl<'a> Problem<'a> {
         })?;
         let members = units.rows_of(0..units.count());
         // In large data, the choice is as sure from fewer folds.
-        let mut folds = Folds::new(
-            &units,
-            trial.arm,
-            if members.len() < 2000 { 5 } else { 3 },
-            0,
-        );
+        let count = if members.len() < 1500 { 5 } else { 3 };
+        let mut folds = Folds::new(&units, trial.arm, count, 0);
         let fold = |&row: &usize| {
             if cases[row] > 0.0 {
                 folds.fold[row]
@@ -129,7 +114,7 @@ impl<'a> Problem<'a> {
             |weight, value| if value == 0.0 { 0.0 } else { weight },
         );
         Ok(Self {
-            least_scale: (0.01 * median_magnitude(&values, &untied)).max(1e-100),
+            least_scale: (0.01 * typical(&values, &untied)).max(1e-100),
             tied: 1.0 - untied.iter().sum::<f64>() / weights.iter().sum::<f64>(),
             weights: product(&weights, &bases.0.trust),
             loss,
@@ -173,91 +158,6 @@ impl<'a> Problem<'a> {
             },
         }
     }
-
-    pub fn hold_out(&self, context: &Context) -> Result<HeldOut> {
-        let fit =
-            |fold| fit_candidates(&self.outcome(|other| other != fold), self.bases(), context);
-        let fits = context.map(0..self.folds.count, fit)?;
-        let own = || {
-            self.folds
-                .fold
-                .iter()
-                .map(|&fold| &fits[fold.min(fits.len() - 1)])
-                .enumerate()
-        };
-        let baseline: Vec<f64> = own().map(|(row, fit)| fit.0.values[row]).collect();
-        let effect = |candidate: usize, arm: usize| {
-            own()
-                .map(|(row, fit)| fit.1[candidate][arm].values[row])
-                .collect()
-        };
-        let effects = |candidate| {
-            (0..self.arms.len())
-                .map(|arm| effect(candidate, arm))
-                .collect()
-        };
-        let candidates: Vec<Vec<Vec<f64>>> = (0..fits[0].1.len()).map(effects).collect();
-        let outcome = self.outcome(|_| true);
-        let residuals =
-            |effects: &Vec<Vec<f64>>| outcome.residuals([&baseline].into_iter().chain(effects));
-        let blend = weigh(
-            &outcome,
-            &candidates.iter().map(residuals).collect::<Vec<_>>(),
-        );
-        let mut effects = vec![vec![0.0; baseline.len()]; self.arms.len()];
-        for (candidate, &weight) in candidates.iter().zip(&blend) {
-            effects
-                .iter_mut()
-                .zip(candidate)
-                .for_each(|(total, own)| add_scaled(total, weight, own));
-        }
-        Ok(HeldOut {
-            residuals: residuals(&effects),
-            blend,
-            baseline,
-            effects,
-        })
-    }
-
-    /// Each arm's effect less the reference's.
-    pub fn contrasts(&self, effects: &[Vec<f64>]) -> Mat<f64> {
-        let place = |arm: usize| self.arms.iter().position(|&own| usize::from(own) == arm);
-        let effect = |row: usize, arm| place(arm).map_or(0.0, |at| effects[at][row]);
-        Mat::from_fn(
-            self.values.len(),
-            (effects.len() - 1).max(1),
-            |row, other| effect(row, other + 1) - effect(row, 0),
-        )
-    }
-}
-
-/// The first row of which each is a copy. Copies must not vouch for each other across
-/// folds, so the first takes their weight.
-fn originals(trial: &Trial) -> Vec<usize> {
-    let rows: Vec<usize> = (0..trial.rows())
-        .filter(|&row| trial.case_weight(row) > 0.0)
-        .collect();
-    let (mut originals, mut firsts): (Vec<usize>, _) = (
-        (0..trial.rows()).collect(),
-        std::collections::HashMap::new(),
-    );
-    for (&row, copy) in rows.iter().zip(copies(trial, &rows)) {
-        originals[row] = *firsts
-            .entry((copy, trial.cluster.map(|cluster| cluster[row])))
-            .or_insert(row);
-    }
-    originals
-}
-
-/// The weights of the originals, as shares of the largest.
-fn pool(originals: &[usize], weight: impl Fn(usize) -> f64) -> Vec<f64> {
-    let mut totals = vec![0.0; originals.len()];
-    originals
-        .iter()
-        .enumerate()
-        .for_each(|(row, &original)| totals[original] += weight(row));
-    let largest = crate::linalg::max_magnitude(&totals);
-    map(&totals, |total| total / largest)
 }
 
 /// The contrast's covariates are the first `width` columns of `x`.
@@ -274,25 +174,4 @@ fn bases(
         .any(|&index| index >= width);
     let contrast = fewer.then(|| Basis::new(x.subcols(0, width), weights, context));
     Ok((Basis::new(x, weights, context)?, contrast.transpose()?))
-}
-
-/// The middle of the weighted median's range, which is the same from either end.
-fn median(values: &[f64], weights: &[f64]) -> f64 {
-    let mut sorted: Vec<(f64, f64)> = values
-        .iter()
-        .copied()
-        .zip(weights.iter().copied())
-        .filter(|pair| pair.1 > 0.0)
-        .collect();
-    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let total: f64 = weights.iter().sum();
-    let reach = |share: f64| {
-        let mut needed = share * total;
-        let reached = sorted.iter().find(|pair| {
-            needed -= pair.1;
-            needed <= 0.0
-        });
-        reached.map_or(0.0, |pair| pair.0)
-    };
-    0.5 * (reach(0.5 - 1e-9) + reach(0.5 + 1e-9))
 }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use super::pool::typical;
 use super::quadratic::{Quadratic, Sample};
 use super::sum::Sum;
 use crate::linalg::{combine, dot, map, product};
 use crate::loss::{Blend, Loss, Piece, Pieces};
-use crate::order::{median_magnitude, MAD_CONSTANT};
+use crate::order::MAD_CONSTANT;
 use crate::{Context, Result};
 
 /// Which terms a sweep may add.
@@ -97,42 +98,39 @@ impl Outcome<'_> {
 
     /// Each row's weighted score and curvature, at residuals that spent `freedom`.
     ///
-    /// The curvatures are those of iterative reweighting, which cannot overshoot where
-    /// residuals are large, scaled to have the loss's own mean.
+    /// The curvatures are those of iterative reweighting, which are never zero, scaled
+    /// to have the loss's own mean.
     pub fn derivatives(&self, residuals: &[f64], freedom: f64) -> [Vec<f64>; 2] {
         let weights = &self.sample.weights;
         let scale = self.scale(residuals) * self.optimism(freedom).sqrt();
         let loss = self.rounded(scale);
-        let Piece {
-            lower,
-            upper,
-            slope,
-            ..
-        } = loss.pieces[0];
+        let Piece { lower, upper, .. } = loss.pieces[0];
         let reach = 1.0 / (0.5 * (upper - lower)).max(0.7 * scale);
         let shape = combine(residuals, weights, |residual, weight| {
             weight / (residual.abs() * reach).max(1.0)
         });
-        let least = 0.05 * slope * ((upper - lower) / scale).min(1.0);
-        let level =
-            (dot(&loss.curvatures(residuals), weights) / shape.iter().sum::<f64>()).max(least);
-        [
-            product(&loss.scores(residuals), weights),
-            map(&shape, |shape| shape * level),
-        ]
+        let scores = product(&loss.scores(residuals), weights);
+        let own = dot(&loss.curvatures(residuals), weights) / shape.iter().sum::<f64>();
+        // With less than half the curvature of reweighting, steps could grow for ever.
+        let pull =
+            scores.iter().map(|score| score.abs()).sum::<f64>() / weights.iter().sum::<f64>();
+        let level = own.max(0.6 * pull * reach);
+        [scores, map(&shape, |shape| shape * level)]
     }
 
     pub fn scale(&self, residuals: &[f64]) -> f64 {
-        (median_magnitude(residuals, &self.sample.weights) / MAD_CONSTANT).max(self.least_scale)
+        (typical(residuals, &self.sample.weights) / MAD_CONSTANT).max(self.least_scale)
     }
 
     /// The loss with its kinks rounded off, over a width that shrinks as data grow.
     pub fn rounded(&self, scale: f64) -> Blend {
+        let half = 2.0 * scale * self.sample.size().powf(-0.25);
         let kinks = match self.loss.pieces(self.loss.threshold(scale)) {
+            // So narrow a bend is as good as a kink.
+            Pieces::Quadratic(blend) if blend.pieces[0].upper < half => return Blend::huber(half),
             Pieces::Quadratic(blend) => return blend,
             Pieces::Linear(kinks) => kinks,
         };
-        let half = 2.0 * scale * self.sample.size().powf(-0.25);
         let around = |kink: &f64| Piece {
             lower: kink - half,
             upper: kink + half,

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::basis::Basis;
-use super::function::{evaluate, Factor};
+use super::function::Factor;
 use super::quadratic::Quadratic;
 use crate::linalg::{dot, map};
 
@@ -66,8 +66,15 @@ pub struct Search<'a> {
 }
 
 impl Search<'_> {
+    /// A product of gates, each at its patient's nearest knot.
     pub fn values(&self, factors: &[Factor]) -> Vec<f64> {
-        evaluate(factors, &self.basis.positions, self.basis.rows())
+        let mut values = vec![1.0; self.basis.rows()];
+        for Factor { axis, table } in factors {
+            for (value, &bin) in values.iter_mut().zip(&self.basis.bins[*axis]) {
+                *value *= table[usize::from(bin)];
+            }
+        }
+        values
     }
 
     /// The sums of `moments` at each knot of an axis.

@@ -7,14 +7,14 @@ use super::basis::Column;
 use super::function::Factor;
 use super::prior::Kind;
 use super::quadratic::Quadratic;
-use super::split::{posterior, Gate, Search, DEEPEST};
+use super::split::{Gate, Search, DEEPEST};
 use super::sum::{Sum, Term};
-use crate::linalg::{add_scaled, combine, dot, map, mean, product, sum_pairs};
+use crate::linalg::{combine, dot, map, mean, product, sum_pairs};
 
-/// The scales of a gate's logistic ramp, as shares of the patients.
-const WIDTHS: [f64; 4] = [1e-9, 0.012, 0.03, 0.07];
-/// Widens a cut's posterior, as the truth is seldom exactly a ramp.
-const CAUTION: f64 = 1.3;
+/// A leaf that is less likely than this is dropped.
+const LEAST_PRESENCE: f64 = 0.1;
+/// Gates whose cuts are within this share of the patients count as one.
+const ALIKE: f64 = 0.12;
 
 /// A leaf's gates in order, each with whether the leaf lies above its cut.
 pub type Path = Vec<(usize, bool)>;
@@ -23,7 +23,7 @@ impl Sum<'_> {
     /// Moves the cuts there are, and adds leaves. Says whether there are any.
     pub fn grow(&mut self, loss: &Quadratic) -> bool {
         self.terms
-            .retain(|term| term.kind != Kind::Leaf || term.presence > 0.1);
+            .retain(|term| term.kind != Kind::Leaf || term.presence > LEAST_PRESENCE);
         self.terms.sort_by(|a, b| b.size().total_cmp(&a.size()));
         let costs = map(&self.affinities(Kind::Leaf), |share| -share.ln());
         let mut search = Search {
@@ -78,7 +78,7 @@ impl Sum<'_> {
     }
 
     /// A leaf as a column of unit variance.
-    fn column(&self, path: &[(usize, bool)], search: &Search) -> Arc<Column> {
+    pub fn column(&self, path: &[(usize, bool)], search: &Search) -> Arc<Column> {
         let mut factors = self.factors(path);
         let values = search.values(&factors);
         let size = search.variance(&values).sqrt();
@@ -123,7 +123,7 @@ impl Sum<'_> {
                     .map(|(a, b)| (a - b).abs())
                     .sum::<f64>()
             };
-            other.axis == *axis && gap() < 0.12 * table.len() as f64
+            other.axis == *axis && gap() < ALIKE * table.len() as f64
         };
         used.iter().copied().find(alike).unwrap_or_else(|| {
             used.push(self.gates.len());
@@ -165,95 +165,11 @@ impl Sum<'_> {
             }
         }
     }
-
-    /// Replaces a gate by its posterior mean over cuts and slopes, given all its leaves.
-    fn recut(&mut self, gate: usize, search: &mut Search) {
-        let uses = |term: &Term| term.path.iter().position(|step| step.0 == gate);
-        // What the sum gains when the gate opens.
-        let mut effect = vec![0.0; self.basis.rows()];
-        for (term, step) in self
-            .terms
-            .iter()
-            .filter_map(|term| Some((term, uses(term)?)))
-        {
-            let mut factors = term.coefficients[0].column.factors.clone();
-            let table = factors.remove(step).table;
-            let rise = term.coefficients[0].value * (table[table.len() - 1] - table[0]);
-            add_scaled(&mut effect, rise, &search.values(&factors));
-        }
-        let old = self.gates[gate].factor.clone();
-        let rows = effect
-            .iter()
-            .zip(&search.scores)
-            .zip(&search.loss.curvature)
-            .zip(search.values(&[old.clone()]));
-        let moments: Vec<_> = rows
-            .map(|(((by, score), curvature), open)| {
-                [by * (score + curvature * by * open), curvature * by * by]
-            })
-            .collect();
-        let noise = search.loss.noise * search.loss.inflation(&[old.axis]) * CAUTION;
-        let Some((table, divergence)) = average_ramp(&search.histogram(old.axis, &moments), noise)
-        else {
-            return;
-        };
-        let change = Factor {
-            table: combine(&table, &old.table, |new, old| new - old),
-            ..old
-        };
-        search.remove(&product(&effect, &search.values(&[change])), 1.0);
-        let cost = divergence + (self.basis.axes.len() as f64).ln();
-        self.gates[gate] = Gate {
-            factor: Factor { table, ..old },
-            cost,
-        };
-        for index in 0..self.terms.len() {
-            if uses(&self.terms[index]).is_some() {
-                self.terms[index].coefficients[0].column =
-                    self.column(&self.terms[index].path, search);
-            }
-        }
-    }
-}
-
-/// The posterior mean of logistic ramps, fitted to each knot's score and curvature, and
-/// that posterior's divergence from the prior.
-fn average_ramp(totals: &[[f64; 2]], noise: f64) -> Option<(Vec<f64>, f64)> {
-    let knots = totals.len();
-    let [scores, sizes] =
-        [0, 1].map(|part| totals.iter().map(|total| total[part]).collect::<Vec<_>>());
-    let (score, size): (f64, f64) = (scores.iter().sum(), sizes.iter().sum());
-    let ramp = |width: f64| -> Vec<f64> {
-        let at = |step| {
-            1.0 / (1.0 + ((knots as f64 - 1.5 - step as f64) / (width * (knots - 2) as f64)).exp())
-        };
-        (0..2 * knots - 2).map(at).collect()
-    };
-    let ramps = WIDTHS.map(ramp);
-    let options: Vec<&[f64]> = ramps.iter().flat_map(|ramp| ramp.windows(knots)).collect();
-    let gain = |ramp: &&[f64]| {
-        let level = dot(ramp, &sizes) / size;
-        let spread = sum_pairs(ramp, &sizes, |open, size| (open - level).powi(2) * size);
-        match spread > 1e-3 * size {
-            true => 0.5 * (dot(ramp, &scores) - level * score).max(0.0).powi(2) / (spread * noise),
-            false => f64::NEG_INFINITY,
-        }
-    };
-    let (chances, evidence, divergence) = posterior(&options.iter().map(gain).collect::<Vec<_>>());
-    let mut table = vec![0.0; knots];
-    options
-        .iter()
-        .zip(chances)
-        .for_each(|(ramp, chance)| add_scaled(&mut table, chance, ramp));
-    let (first, rise) = (table[0], table[knots - 1] - table[0]);
-    evidence
-        .is_finite()
-        .then(|| (map(&table, |open| (open - first) / rise), divergence))
 }
 
 impl Search<'_> {
     /// Takes `size` times a column from the residuals, and centres them.
-    fn remove(&mut self, values: &[f64], size: f64) {
+    pub fn remove(&mut self, values: &[f64], size: f64) {
         let curvature = &self.loss.curvature;
         let level =
             (self.scores.iter().sum::<f64>() - size * dot(values, curvature)) / self.loss.total;

@@ -1,0 +1,85 @@
+# Time and regret of rrITR_flexible() beside EconML's CausalForestDML, one thread
+# each; then its growth with rows. It needs `pip install econml`.
+#
+#   OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+#     Rscript bench/flexible-speed.R [data sets for each unlike design = 3]
+
+library(rrITR)
+source("bench/flexible-designs.R")
+source("bench/flexible-unlike.R")
+options(rrITR.threads = 1)
+replications <- as.integer(c(commandArgs(TRUE), 3)[1])
+
+covariates <- function(trial) trial[grep("^x", names(trial))]
+
+ours <- function(trial, test) {
+  terms <- reformulate(names(covariates(trial)))
+  model <- if (sd(trial$propensity) > 0) terms
+  time <- system.time(fit <- suppressWarnings(
+    rrITR_flexible(update(terms, y ~ .), trial, propensity = model)
+  ))
+  c(sum(time[1:2]), predict(fit, test, "contrast"))
+}
+
+peer <- function(trial, test, models) {
+  columns <- function(data) model.matrix(~., covariates(data))[, -1]
+  files <- c(tempfile(), tempfile())
+  Map(
+    write.table, list(cbind(trial$y, trial$treatment, columns(trial)), columns(test)),
+    files, row.names = FALSE, col.names = FALSE
+  )
+  # R's library path can make Python load another installation's interpreter.
+  result <- system2(
+    "python3", c("bench/flexible_peer.py", files, models),
+    stdout = TRUE, env = "LD_LIBRARY_PATH="
+  )
+  if (length(result) != nrow(test) + 1) {
+    stop("EconML did not run. Install it with `pip install econml`.")
+  }
+  as.numeric(result)
+}
+
+compare <- function(draw, design, n, seed = 1, models = "default") {
+  trial <- draw(design, "normal", n, seed)
+  test <- draw(design, "normal", 2000, seed + 5e6)
+  results <- cbind(ours(trial, test), peer(trial, test, models))
+  regrets <- 100 * apply(results[-1, ], 2, relative_regret, test$contrast)
+  row <- data.frame(
+    design, n, models, seconds = results[1, 1], peer_seconds = results[1, 2],
+    faster = results[1, 2] / results[1, 1],
+    regret = regrets[1], peer_regret = regrets[2]
+  )
+  message(paste(format(row, digits = 3), collapse = "  "))
+  row
+}
+
+invisible(ours(draw_design("nwB"), draw_design("nwB")))
+sizes <- expand.grid(
+  n = c(500, 2000, 5000), models = c("default", "linear"),
+  stringsAsFactors = FALSE
+)
+sizes <- do.call(rbind, Map(
+  \(n, models) compare(draw_design, "nwB", n, models = models),
+  sizes$n, sizes$models
+))
+print(sizes, digits = 3)
+
+if (replications > 0) {
+  others <- do.call(rbind, Map(
+    \(design, seed) compare(draw_unlike, design, 500, seed),
+    rep(names(unlike), each = replications), seq_len(replications)
+  ))
+  means <- aggregate(cbind(faster, regret, peer_regret) ~ design, others, mean)
+  print(means, digits = 3)
+  ratio <- exp(mean(log(means$regret / means$peer_regret)))
+  cat("Regret over EconML's, as a geometric mean:", round(ratio, 2), "\n")
+}
+
+for (n in c(1e4, 1e5)) {
+  trial <- draw_unlike("weak", n = n)
+  cat(n, "rows by 20:", ours(trial, trial[1, ])[1], "s\n")
+}
+if (file.exists("/proc/self/status")) {
+  cat(grep("^VmHWM", readLines("/proc/self/status"), value = TRUE), "\n")
+}
+stopifnot(sizes$faster[sizes$models == "default"] > 10)
