@@ -97,8 +97,11 @@ warn_weights <- function(design) {
   }
 }
 
+# Only none is 0%, and only all is 100%.
 percent_of <- function(share) {
-  paste0(signif(100 * share, if (share > 0.995) 3 else 2), "%")
+  rest <- if (share > 0.99 && share < 1) 1 - share
+  digits <- 2 + ceiling(-log10(100 * (rest %||% 0.01)))
+  paste0(format(signif(100 * share, digits), digits = 15, scientific = 9), "%")
 }
 
 # For methods that would take a placeholder for an outcome.

@@ -18,8 +18,17 @@ describe_selection <- function(fit) {
   tuning <- fit$tuning
   tuned <- length(fit$path$lambda) > 1
   tally <- function(part) {
-    candidates <- count_of(sum(is_candidate(fit, part)), paste(part, "term"))
-    paste(count_selected(fit, part), "of", candidates)
+    candidates <- sum(is_candidate(fit, part))
+    selected <- count_selected(fit, part)
+    if (candidates <= 1) {
+      return(paste(if (selected == 1) "the only" else "no", part, "term"))
+    }
+    share <- if (selected == candidates) {
+      "all"
+    } else {
+      paste(if (selected == 0) "none" else selected, "of")
+    }
+    paste(share, count_of(candidates, paste(part, "term")))
   }
   parts <- c("contrast", if (any(is_candidate(fit, "baseline"))) "baseline")
   paste0(

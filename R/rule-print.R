@@ -1,39 +1,140 @@
-# A linear rule in words.
+# A linear rule as a clinician would say it: one arm for all, a threshold, a
+# list of categories, or else a score.
 
 describe_rule <- function(fit, digits = 4) {
   design <- fit$design
-  labels <- arm_names(design)
-  scores <- apply(contrast_coefficients(fit), 2, describe_score, digits,
-    terms = colnames(design$contrast)
-  )
-  if (all(scores == "0")) {
+  used <- rowSums(contrast_coefficients(fit) != 0) > 0
+  if (!any(used)) {
     return("Rule: none, as every contrast is zero.")
   }
-  if (length(labels) == 2) {
-    return(paste0(
-      "Rule: give ", labels[2], " if ", scores,
-      if (design$maximize) " > 0" else " < 0",
-      ", and otherwise ", labels[1], "."
-    ))
+  pieces <- score_pieces(fit, used)
+  variables <- unique(unlist(pieces$variables))
+  varying <- lengths(pieces$variables) > 0
+  rule <- if (length(variables) == 0) {
+    give_everyone(arms_for(fit, pieces$x))
+  } else if (length(variables) > 1) {
+    return(describe_scores(fit, pieces, digits))
+  } else if (is.factor(design$templates[[variables]])) {
+    x <- pieces$x[varying, , drop = FALSE]
+    levels <- level_text(design$templates[[variables]])
+    give_by_value(arms_for(fit, x), spoken_name(variables), levels)
+  } else if (sum(varying) == 1 && is.null(dim(design$templates[[variables]]))) {
+    give_by_number(fit, variables, pieces$x[varying, ], digits)
+  } else {
+    return(describe_scores(fit, pieces, digits))
   }
-  c(
-    paste(
-      "Rule: give the arm with the",
-      if (design$maximize) "highest" else "lowest", "score."
-    ),
-    paste0("Score of ", labels, ": ", c("0", scores))
+  paste("Rule: give", rule)
+}
+
+# The names of the arms that the rule gives to the rows `x` of a contrast.
+arms_for <- function(fit, x) {
+  design <- c(fit$design[c("arms", "maximize")], list(contrast = x))
+  arm_names(design)[best_arm(fit, design)]
+}
+
+give_everyone <- function(arm) {
+  paste(arm, "to everyone.")
+}
+
+give_by_value <- function(arms, name, values) {
+  if (all(arms == arms[1])) {
+    return(paste0(arms[1], " to everyone, whatever their ", name, "."))
+  }
+  values <- split(values, factor(arms, unique(arms)))
+  give_if(names(values), name, vapply(values, list_items, "", "or", Inf))
+}
+
+give_if <- function(arms, name, conditions) {
+  subjects <- c(name, rep("it", length(arms) - 1))
+  clauses <- paste(arms, "if", subjects, "is", conditions)
+  last <- length(arms)
+  clauses[last] <- paste0("and ", clauses[last], ".")
+  paste(clauses, collapse = if (last > 2) "; " else ", ")
+}
+
+# `unit` is the contrast's row where the one covariate, `variable`, is 1.
+give_by_number <- function(fit, variable, unit, digits) {
+  columns <- colnames(fit$design$contrast)
+  column <- which(unit == 1 & columns != "(Intercept)")
+  arms_at <- function(values) {
+    x <- matrix(unit, length(values), length(unit), byrow = TRUE)
+    x[, column] <- values
+    arms_for(fit, `colnames<-`(x, columns))
+  }
+  name <- spoken_name(variable)
+  template <- fit$design$templates[[variable]]
+  seen <- sort(unique(fit$design$contrast[, column]))
+  if (length(seen) <= 2) {
+    return(give_by_value(arms_at(seen), name, value_text(seen, template)))
+  }
+  coefficients <- cbind(0, contrast_coefficients(fit))
+  intercepts <- colSums(coefficients[columns == "(Intercept)", , drop = FALSE])
+  gaps <- function(x) outer(x, x, "-")
+  cuts <- -gaps(intercepts) / gaps(coefficients[column, ])
+  cuts <- sort(unique(cuts[is.finite(cuts)]))
+  reach <- max(abs(c(cuts, seen)))
+  ends <- c(-2 * reach, cuts, 2 * reach)
+  runs <- rle(arms_at(ends[-1] - diff(ends) / 2))
+  arms <- runs$values
+  if (length(arms) == 1) {
+    return(give_everyone(arms))
+  }
+  cuts <- cuts[utils::head(cumsum(runs$lengths), -1)]
+  text <- value_text(round_cuts(cuts, seen, digits), template)
+  sentence <- give_between(arms, name, text, arm_names(fit$design))
+  given <- unique(arms_at(range(seen)))
+  if (setequal(given, arms[c(1, length(arms))])) {
+    return(sentence)
+  }
+  paste0(
+    sentence, " In these data it runs from ",
+    paste(value_text(signif(range(seen), 7), template), collapse = " to "),
+    if (length(given) == 1) paste0(", so everyone gets ", given), "."
   )
 }
 
-# For example "-42.76 + 2.8 * age".
-describe_score <- function(coefficients, digits, terms) {
-  used <- coefficients != 0
-  if (!any(used)) {
-    return("0")
+# `arms` take turns at the `cuts`. A tie goes to the earlier of `all` the arms.
+give_between <- function(arms, name, cuts, all) {
+  conditions <- c(
+    paste("below", cuts[1]),
+    sprintf("between %s and %s", cuts[-length(cuts)], cuts[-1]),
+    paste("above", cuts[length(cuts)])
+  )
+  if (length(arms) > 2) {
+    return(give_if(arms, name, conditions))
   }
-  sizes <- vapply(abs(coefficients[used]), format, "", digits = digits)
-  factors <- ifelse(terms == "(Intercept)", "", paste(" *", terms))[used]
-  signs <- ifelse(coefficients[used] < 0, " - ", " + ")
-  signs[1] <- if (signs[1] == " - ") "-" else ""
-  paste0(signs, sizes, factors, collapse = "")
+  later <- which.max(match(arms, all))
+  paste0(
+    arms[later], " if ", name, " is ", conditions[later], ", and otherwise ",
+    arms[-later], "."
+  )
+}
+
+# As few digits as leave every patient on the same side.
+round_cuts <- function(cuts, seen, digits) {
+  sides <- function(x) {
+    findInterval(x, seen) + findInterval(x, seen, left.open = TRUE)
+  }
+  cuts <- signif(cuts, 12)
+  while (digits < 12 && any(sides(signif(cuts, digits)) != sides(cuts))) {
+    digits <- digits + 1
+  }
+  signif(cuts, digits)
+}
+
+# Numbers as values of a column like `template`: as dates, or with its units.
+value_text <- function(numbers, template) {
+  if (inherits(template, "Date")) {
+    # A threshold falls within a day.
+    return(format(as.POSIXct(86400 * numbers, "UTC", origin = "1970-01-01")))
+  }
+  if (inherits(template, "POSIXct")) {
+    return(format(with_class_of(numbers, template)))
+  }
+  text <- vapply(numbers, format, "", digits = 12, scientific = 4)
+  trimws(paste(text, unit_name(template)))
+}
+
+unit_name <- function(column) {
+  if (inherits(column, c("difftime", "units"))) as.character(units(column))
 }

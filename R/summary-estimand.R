@@ -59,7 +59,7 @@ describe_mean_test <- function(test) {
   estimates <- test$coefficients
   paste0(
     "Against the mean: its rule gives another arm to ",
-    round(100 * test$differing, 1), "% of patients",
+    percent_of(test$differing), " of patients",
     if (length(estimates) == 1) {
       paste0(", and its contrast is ", format(estimates, digits = 4))
     },

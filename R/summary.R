@@ -133,7 +133,9 @@ print_conclusions <- function(x) {
 }
 
 describe_shares <- function(shares) {
-  percent <- paste0(format(round(100 * shares, 1), trim = TRUE), "%")
+  percent <- vapply(shares, percent_of, "")
+  percent[shares == 0] <- "nobody"
+  percent[shares == 1] <- "everyone"
   arms <- arm_names(list(arms = names(shares)))
   paste0("Recommended: ", toString(paste(arms, "for", percent)), ".")
 }
