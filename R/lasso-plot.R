@@ -1,9 +1,10 @@
 #' Plot a lasso path
 #'
 #' @param x A fit from [rrITR_lasso()].
-#' @param which
+#' @param which The plot:
 #'   * `"path"`: the contrast's penalised coefficients against `lambda`, each
-#'     times its covariate's standard deviation. The selected ones are named.
+#'     times its covariate's standard deviation. The selected ones are named,
+#'     and the next to enter.
 #'   * `"tuning"`: the BIC or the held-out loss against `lambda`.
 #'   * Any plot of [plot.rrITR()]. `"contrast"` shows the terms that were kept.
 #' @inheritParams plot.rrITR
@@ -50,50 +51,77 @@ drawn_path <- function(fit) {
 }
 
 # A panel on which lambda falls from left to right, with the chosen one marked.
-lambda_panel <- function(fit, lambda, y, defaults, ..., margin = 0) {
-  ends <- range(lambda, fit$lambda[fit$lambda > 0])
-  ends[1] <- ends[1] * (ends[1] / ends[2])^margin
-  new_panel(ends, y, c(
-    list(xlim = rev(ends), log = "x", xlab = "Penalty, lambda"), defaults
-  ), ...)
-  graphics::abline(v = fit$lambda[fit$lambda > 0], lty = 3)
+with_lambda_panel <- function(fit, lambda, y, settings, code, ...) {
+  chosen <- fit$lambda[fit$lambda > 0]
+  ends <- range(lambda, chosen)
+  settings <- c(settings, list(xlim = rev(ends), log = "x", xlab = paste0(
+    "Penalty, lambda", if (length(chosen) > 0) " (dotted at the fit's)"
+  )))
+  with_panel(ends, y, settings, ..., code = {
+    graphics::abline(v = chosen, lty = 3)
+    code
+  })
 }
 
 plot_path <- function(fit, ...) {
+  design <- fit$design
   path <- drawn_path(fit)
   terms <- rownames(path$coefficients)
   heights <- path$coefficients * contrast_spreads(fit)[terms]
-  lambda_panel(fit, path$lambda, c(0, heights), list(
-    ylab = "Contrast coefficient, per standard deviation", main = "Lasso path"
-  ), ..., margin = 0.15)
+  index <- which(is_candidate(fit)) - 1
   selected <- coef(fit)[terms] != 0
-  colours <- ifelse(selected, arm_colours(fit$design)[2], "grey75")
-  entered <- which(rowSums(heights != 0) > 0)
-  for (term in entered[order(selected[entered])]) {
-    graphics::lines(
-      path$lambda, heights[term, ],
-      col = colours[term], lwd = 1 + selected[term]
-    )
-  }
-  draw_zero()
-  if (any(selected)) {
-    ends <- spread_labels(heights[selected, ncol(heights)])
-    graphics::text(
-      min(path$lambda), ends, terms[selected],
-      pos = 4, cex = 0.85, col = colours[selected], xpd = TRUE
-    )
-  }
+  colours <- arm_colours(design)[index %/% ncol(design$contrast) + 2]
+  # The selected terms are named first, and then the next to enter.
+  entry <- apply(heights != 0, 1, match, x = TRUE)
+  ranked <- order(!selected, entry, na.last = NA)
+  named <- utils::head(ranked, min(max(sum(selected), 10), 0.75 * most_rows()))
+  labels <- spoken_columns(design)[index[named] %% ncol(design$contrast) + 1]
+  labels <- fit_text(labels, 0.3 * graphics::par("fin")[1], most = 0.8)
+  settings <- list(
+    ylab = "Contrast coefficient, per standard deviation", main = "Lasso path",
+    sub = if (any(selected)) {
+      paste0(
+        "Bold paths are selected", if (sum(selected) > length(named)) {
+          paste("; the first", length(named), "of", sum(selected), "are named")
+        }, "."
+      )
+    } else {
+      "No term is selected. The first to enter are named."
+    },
+    key = contrast_key(design, lwd = 2),
+    right = labels$width + 1.6 * line_height()
+  )
+  with_lambda_panel(fit, path$lambda, c(0, heights), settings, ..., code = {
+    for (term in rev(ranked)) {
+      graphics::lines(
+        path$lambda, heights[term, ],
+        col = if (selected[term]) colours[term] else pale(colours[term], 0.4),
+        lwd = 1 + selected[term]
+      )
+    }
+    draw_zero()
+    ends <- heights[named, ncol(heights)]
+    colours <- ifelse(selected, colours, "grey40")[named]
+    if (length(named) > 0) name_paths(labels, min(path$lambda), ends, colours)
+  })
   data.frame(
     term = terms, lambda = rep(path$lambda, each = length(terms)),
     estimate = c(path$coefficients), standardized = c(heights)
   )
 }
 
-# The nearest heights, in the same order, that are a line of text apart.
-spread_labels <- function(heights) {
-  rank <- rank(heights, ties.method = "first")
-  gaps <- 1.2 * graphics::strheight("X") * seq_along(heights)
-  (stats::isoreg(sort(heights) - gaps)$yf + gaps)[rank]
+# Writes fitted `labels` in the right margin, each joined to its path's end.
+name_paths <- function(labels, x, y, colours) {
+  limits <- graphics::par("usr")[3:4]
+  room <- diff(limits) / length(y) / graphics::yinch(line_height())
+  labels$cex <- min(labels$cex, room)
+  at <- spread_labels(y, graphics::yinch(labels$cex * line_height()), limits)
+  edge <- graphics::grconvertX(1, "npc", "inches") + line_height()
+  graphics::segments(
+    x, y, graphics::grconvertX(edge, "inches"), at,
+    col = pale(colours, 0.5), lty = 3, xpd = TRUE
+  )
+  write_beside(labels, 4, at, line = 1.2, col = colours)
 }
 
 contrast_spreads <- function(fit) {
@@ -103,28 +131,23 @@ contrast_spreads <- function(fit) {
 
 plot_tuning <- function(fit, ...) {
   drawn <- data.frame(drawn_path(fit)[c("lambda", "criterion")])
-  lambda_panel(fit, drawn$lambda, drawn$criterion, list(
-    ylab = c(bic = "BIC", cv = "Held-out loss")[[fit$tuning$tune]],
-    main = "Choice of lambda"
-  ), ...)
-  graphics::lines(drawn, type = "o", pch = 20, col = arm_colours(fit$design)[2])
+  criterion <- c(bic = "BIC", cv = "Held-out loss")[[fit$tuning$tune]]
+  settings <- list(
+    ylab = paste(criterion, "(smaller is better)"), main = "Choice of lambda"
+  )
+  with_lambda_panel(fit, drawn$lambda, drawn$criterion, settings, ..., code = {
+    colour <- arm_colours(fit$design)[2]
+    graphics::lines(drawn, type = "o", pch = 20, col = colour)
+  })
   drawn
 }
 
 # plot_contrast() for the columns that some arm keeps.
 plot_kept <- function(fit, inference, level, ...) {
-  kept <- is_kept(fit)
-  columns <- kept_columns(fit)
-  if (!any(columns)) {
+  if (!any(is_kept(fit))) {
     abort("Every term of the contrast was dropped, so there is none to plot.")
   }
-  shown <- which(rep_len(columns, length(kept)))
-  root <- covariance_root(inference, seq_along(kept))
-  root[, !kept] <- NA
-  inference <- list(se = "sandwich", root = root[, shown, drop = FALSE])
-  fit$coefficients <- fit$coefficients[shown]
-  fit$design$contrast <- fit$design$contrast[, columns, drop = FALSE]
-  plot_contrast(fit, inference, level, ...)
+  plot_contrast(fit, inference, level, ..., kept = is_kept(fit))
 }
 
 # The variable behind the strongest selected term, if its name shows it.

@@ -1,4 +1,4 @@
-# What the plots share: colours, empty panels, bands and legends.
+# What the plots share: colours, bands, intervals and the words for a contrast.
 
 # Okabe and Ito's palette, with grey for the reference arm.
 arm_colours <- function(design) {
@@ -14,6 +14,85 @@ pale <- function(colour, strength = 0.25) {
   grDevices::rgb(t(mixed))
 }
 
+# A tint for bands that may overlap.
+translucent <- function(colours) {
+  can <- isTRUE(grDevices::dev.capabilities()$semiTransparency)
+  if (can) paste0(colours, "2E") else pale(colours)
+}
+
+draw_band <- function(x, lower, upper, colour) {
+  outline <- list(x = c(x, rev(x)), y = c(lower, rev(upper)))
+  graphics::polygon(outline, col = colour, border = NA)
+}
+
+draw_zero <- function(h = 0, v = NULL) {
+  graphics::abline(h = h, v = v, col = "grey40", lty = 2)
+}
+
+# Intervals in a panel with rows. Each row has one of each `series`, and each
+# series a colour and a mark.
+draw_intervals <- function(row, series, estimate, lower, upper, colours, marks,
+                           null = 0) {
+  count <- length(colours)
+  stripes <- -seq(2, max(row) + 2, by = 2)
+  ends <- graphics::grconvertX(c(0.002, 1), "npc")
+  graphics::rect(
+    ends[1], stripes - 0.5, ends[2], stripes + 0.5,
+    col = ifelse(stripes < -max(row), NA, "grey96"), border = NA
+  )
+  draw_zero(NULL, null)
+  # From a line of text apart, as near as a row allows.
+  step <- min(0.85 / count, graphics::yinch(0.8 * line_height()))
+  height <- -row - step * (series - (count + 1) / 2)
+  size <- min(max(step / graphics::yinch(0.6 * line_height()), 0.5), 1)
+  colours <- colours[series]
+  graphics::segments(lower, height, upper, col = colours, lwd = 2 * size)
+  graphics::points(
+    estimate, height,
+    pch = marks[series], col = colours, cex = size
+  )
+}
+
+# A mark for each arm but the reference.
+arm_marks <- function(design) {
+  rep_len(c(19, 17, 15, 18, 1, 2, 0), length(design$arms) - 1)
+}
+
+# A legend of the arms but the reference, if there are several.
+contrast_key <- function(design, ...) {
+  if (length(design$arms) > 2) {
+    list(legend = arm_names(design)[-1], col = arm_colours(design)[-1], ...)
+  }
+}
+
+# For example "cd4: ZDV+ddI minus ZDV+ddC".
+contrast_label <- function(fit) {
+  labels <- arm_names(fit$design)
+  other <- if (length(labels) == 2) labels[2] else "each arm"
+  paste0(outcome_name(fit), ": ", other, " minus ", labels[1])
+}
+
+# Which way a contrast points.
+direction_note <- function(design) {
+  labels <- arm_names(design)
+  paste0(
+    if (design$maximize) "Larger" else "Smaller", " is better, so ",
+    if (design$maximize) "above" else "below", " zero favours ",
+    if (length(labels) == 2) labels[2] else "that arm", "."
+  )
+}
+
+# The contrast's columns, with "site: west" for "sitewest".
+spoken_columns <- function(design) {
+  columns <- colnames(design$contrast)
+  terms <- c("", labels(design$terms$contrast))
+  terms <- terms[column_terms(design, "contrast") + 1]
+  factors <- names(Filter(is.factor, design$templates))
+  level <- substring(columns, nchar(terms) + 1)
+  terms <- sub("^`(.*)`$", "\\1", terms)
+  ifelse(terms %in% factors, paste0(spoken_name(terms), ": ", level), columns)
+}
+
 # Opens a panel that covers `x` and `y`. The user's `...` override `defaults`.
 new_panel <- function(x, y, defaults, ...) {
   settings <- list(
@@ -22,44 +101,4 @@ new_panel <- function(x, y, defaults, ...) {
   )
   settings <- utils::modifyList(c(settings, defaults), list(...))
   do.call(graphics::plot.default, settings, quote = TRUE)
-}
-
-# Draws `code` in a grid of panels, then puts the user's layout back.
-with_panels <- function(count, code) {
-  if (count > 1) {
-    old <- graphics::par(c("mfrow", "cex", "mex", "mar"))
-    on.exit(graphics::par(old))
-    grid <- rev(grDevices::n2mfrow(count))
-    graphics::par(mfrow = grid, mar = c(4, 4.5, 2.5, 1))
-  }
-  code
-}
-
-draw_band <- function(x, lower, upper, colour) {
-  outline <- list(x = c(x, rev(x)), y = c(lower, rev(upper)))
-  graphics::polygon(outline, col = colour, border = NA)
-}
-
-draw_zero <- function() {
-  graphics::abline(h = 0, col = "grey40", lty = 2)
-}
-
-# The range of `y`, with room for a legend.
-with_headroom <- function(y, above = 0.18, below = 0) {
-  limits <- range(y, finite = TRUE)
-  limits + c(-below, above) * diff(limits)
-}
-
-draw_legend <- function(labels, ...) {
-  graphics::legend(
-    "top",
-    legend = labels, ncol = min(length(labels), 4), bty = "n", cex = 0.85, ...
-  )
-}
-
-# For example "cd4: ZDV+ddI minus ZDV+ddC".
-contrast_label <- function(fit) {
-  labels <- arm_names(fit$design)
-  other <- if (length(labels) == 2) labels[2] else "arm"
-  paste0(outcome_name(fit), ": ", other, " minus ", labels[1])
 }

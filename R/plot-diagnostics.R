@@ -3,70 +3,88 @@
 plot_residuals <- function(fit, ...) {
   design <- fit$design
   used <- fit_weights(fit) > 0
-  labels <- arm_names(design)
-  colours <- arm_colours(design)
   arm <- design$arm[used]
   drawn <- data.frame(arm = design$arms[arm], residual = fit$residuals[used])
-  by_arm <- split(drawn$residual, arm)
-  label <- paste("Residual of", outcome_name(fit))
-
-  with_panels(2, {
-    new_panel(c(0.5, length(labels) + 0.5), drawn$residual, list(
-      xlab = "Arm received", ylab = label, xaxt = "n", main = "Residuals by arm"
-    ), ...)
-    draw_zero()
-    graphics::boxplot(
-      by_arm,
-      add = TRUE, axes = FALSE, col = pale(colours), border = colours,
-      boxwex = 0.5, outcex = 0.6
+  by_arm <- split(drawn$residual, factor(arm, seq_along(design$arms)))
+  settings <- list(
+    main = paste("Residuals of", outcome_name(fit)),
+    key = list(
+      legend = arm_names(design), col = arm_colours(design),
+      pch = seq_along(by_arm)
     )
-    graphics::axis(1, seq_along(labels), labels, gap.axis = 0)
+  )
+  draw <- \(panel, settings, ...) panel(by_arm, design, settings, ...)
+  draw_panels(list(draw_boxes, draw_normal_quantiles), settings, draw, ...)
+  drawn
+}
 
-    scores <- lapply(by_arm, function(x) stats::qqnorm(x, plot.it = FALSE))
-    reach <- stats::qnorm(stats::ppoints(max(lengths(by_arm))))
-    new_panel(reach, drawn$residual, list(
-      xlab = "Normal quantile", ylab = label, main = "Normal quantile plot"
-    ), ...)
-    stats::qqline(drawn$residual, col = "grey40", lty = 2)
-    for (k in seq_along(scores)) {
-      graphics::points(scores[[k]], col = colours[k], pch = k, cex = 0.6)
-    }
-    graphics::legend(
-      "topleft", labels,
-      col = colours, pch = seq_along(labels), bty = "n", cex = 0.85
+# The axis ends not far beyond the whiskers, so that the boxes can be seen.
+draw_boxes <- function(by_arm, design, settings, ...) {
+  boxes <- graphics::boxplot(by_arm, plot = FALSE)
+  reach <- grDevices::extendrange(r = range(boxes$stats, na.rm = TRUE), f = 0.3)
+  far <- diff(reach) > 0 & (boxes$out < reach[1] | boxes$out > reach[2])
+  boxes[c("out", "group")] <- lapply(boxes[c("out", "group")], `[`, !far)
+  colours <- arm_colours(design)
+  settings <- c(settings, list(
+    rows = arm_names(design), main = "By arm received",
+    xlab = paste0("Residual", if (any(far)) {
+      paste0(" (", big_number(sum(far)), " beyond the axis)")
+    })
+  ))
+  with_panel(c(0, boxes$stats, boxes$out), 0, settings, ..., code = {
+    draw_zero(NULL, 0)
+    graphics::bxp(
+      boxes,
+      at = -seq_along(by_arm), horizontal = TRUE, add = TRUE, axes = FALSE,
+      boxfill = pale(colours), border = colours, boxwex = 0.5, outcex = 0.6
     )
   })
-  drawn
+}
+
+draw_normal_quantiles <- function(by_arm, design, settings, ...) {
+  residuals <- unlist(by_arm, use.names = FALSE)
+  reach <- stats::qnorm(stats::ppoints(max(lengths(by_arm))))
+  settings <- c(settings, list(
+    xlab = "Normal quantile", ylab = "Residual", main = "Normal quantile plot"
+  ))
+  with_panel(reach, residuals, settings, ..., code = {
+    stats::qqline(residuals, col = "grey40", lty = 2)
+    for (k in seq_along(by_arm)) {
+      scores <- stats::qnorm(stats::ppoints(length(by_arm[[k]])))
+      # Nearer points than these could not be told apart.
+      shown <- !duplicated(round(scores, 2))
+      graphics::points(
+        scores[shown], sort(by_arm[[k]])[shown],
+        col = arm_colours(design)[k], pch = k, cex = 0.6
+      )
+    }
+  })
 }
 
 plot_overlap <- function(fit, ...) {
   design <- fit$design
   labels <- arm_names(design)
-  colours <- arm_colours(design)
   scores <- propensity_matrix(fit)
   weights <- case_weights(design)
   # Bins are centred on round values, where known propensities tend to lie.
   breaks <- seq(-0.0125, 1.0125, by = 0.025)
-  # With two arms, one propensity determines the other.
-  shown <- if (length(labels) == 2) 2 else seq_along(labels)
-
-  with_panels(min(length(shown), 9), for (target in shown) {
+  style <- list(col = arm_colours(design), lty = seq_along(labels), lwd = 2)
+  settings <- list(
+    main = "Overlap, by arm received", ylab = "Patients of the arm (%)",
+    key = c(list(legend = labels), style)
+  )
+  draw <- function(target, settings, ...) {
     bins <- cut(scores[, target], breaks)
     totals <- tapply(weights, list(bins, design$arm), sum, default = 0)
     percent <- 100 * proportions(totals, 2)
-    new_panel(breaks, with_headroom(c(0, percent), 0.3), list(
-      xlab = paste("Propensity of", labels[target]),
-      ylab = "Patients of the arm (%)", main = "Overlap, by arm received"
-    ), ...)
-    steps <- percent[rep(seq_len(nrow(percent)), each = 2), ]
-    graphics::matlines(
-      rep(breaks, each = 2), rbind(0, steps, 0),
-      col = colours, lty = seq_along(labels), lwd = 2
-    )
-    graphics::legend(
-      "topright", labels,
-      col = colours, lty = seq_along(labels), lwd = 2, bty = "n", cex = 0.85
-    )
-  })
+    steps <- rbind(0, percent[rep(seq_len(nrow(percent)), each = 2), ], 0)
+    settings$xlab <- paste("Propensity of", labels[target])
+    with_panel(breaks, steps, settings, ..., code = {
+      do.call(graphics::matlines, c(list(rep(breaks, each = 2), steps), style))
+    })
+  }
+  # With two arms, one propensity determines the other.
+  shown <- if (length(labels) == 2) 2 else seq_along(labels)
+  draw_panels(shown, settings, draw, ..., most = 12)
   data.frame(received = design$arms[design$arm], scores, check.names = FALSE)
 }

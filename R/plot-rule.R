@@ -1,4 +1,4 @@
-# Plots of the rule: along a covariate, and over the patients.
+# The plot of the rule along a covariate.
 
 # Without an `inference`, the contrast is drawn without a band.
 plot_rule <- function(fit, along, inference, level, ...) {
@@ -13,44 +13,27 @@ plot_rule <- function(fit, along, inference, level, ...) {
     contrast_intervals(fit, design, inference, level)
   }
   values <- grid[[along]]
-  labels <- arm_names(design)
   best <- best_arm(fit, design)
   drawn <- data.frame(
-    value = values, arm = rep(design$arms[-1], each = length(values)),
+    value = values[rep(seq_along(values), length(design$arms) - 1)],
+    arm = rep(design$arms[-1], each = length(values)),
     contrast = c(bounds[, c(TRUE, FALSE, FALSE)]),
     lower = c(bounds[, c(FALSE, TRUE, FALSE)]),
     upper = c(bounds[, c(FALSE, FALSE, TRUE)]),
     recommended = design$arms[best]
   )
 
-  continuous <- is_continuous(variables[[along]])
-  position <- if (continuous) values else c(0.5, length(values) + 0.5)
-  limits <- with_headroom(c(0, bounds), below = 0.15 * (length(labels) > 2))
-  new_panel(position, limits, list(
-    xlab = along, ylab = contrast_label(fit),
-    xaxt = if (continuous) "s" else "n",
-    main = paste("Recommended arm by", along)
-  ), ...)
-  if (ncol(variables) > 1) {
-    note <- "Other covariates at their median or most common value"
-    graphics::title(sub = note, cex.sub = 0.8)
-  }
-  colours <- arm_colours(design)
-  curves <- split(drawn, match(drawn$arm, design$arms))
-  if (continuous) {
-    draw_curves(curves, colours[-1], variables[[along]])
-    draw_switches(values, best, labels, colours)
+  settings <- list(
+    main = paste("Recommended arm by", along),
+    sub = paste(direction_note(design), if (ncol(variables) > 1) {
+      "Other covariates are at their median or most common value."
+    })
+  )
+  if (is_continuous(variables[[along]])) {
+    settings$xlab <- paste(c(along, unit_name(values)), collapse = ", in ")
+    draw_curves(fit, drawn, variables[[along]], settings, ...)
   } else {
-    draw_categories(curves, colours[-1])
-    draw_recommended(seq_along(best), labels[best], colours[best])
-  }
-  if (length(curves) > 1) {
-    graphics::legend(
-      "bottom", labels[-1],
-      col = colours[-1], lty = if (continuous) seq_along(curves) else 1,
-      lwd = 2, bty = "n", ncol = min(length(curves), 4), inset = 0.01,
-      cex = 0.85
-    )
+    draw_categories(fit, drawn, best, settings, ...)
   }
   drawn
 }
@@ -75,7 +58,8 @@ choose_covariate <- function(variables, along) {
 covariate_grid <- function(variables, along) {
   values <- variables[[along]]
   grid <- if (is_continuous(values)) {
-    seq(min(values), max(values), length.out = 401)
+    ends <- range(as.double(values))
+    with_class_of(seq(ends[1], ends[2], length.out = 401), values)
   } else {
     sort(unique(values))
   }
@@ -96,87 +80,102 @@ typical_row <- function(values) {
   order(values)[ceiling(length(values) / 2)]
 }
 
-draw_curves <- function(curves, colours, observed) {
-  transparent <- isTRUE(grDevices::dev.capabilities()$semiTransparency)
-  tints <- if (transparent) paste0(colours, "33") else pale(colours)
-  for (arm in seq_along(curves)) {
-    curve <- curves[[arm]]
-    draw_band(curve$value, curve$lower, curve$upper, tints[arm])
-  }
-  draw_zero()
-  for (arm in seq_along(curves)) {
-    curve <- curves[[arm]]
-    graphics::lines(
-      curve$value, curve$contrast,
-      col = colours[arm], lwd = 2, lty = arm
+draw_curves <- function(fit, drawn, observed, settings, ...) {
+  design <- fit$design
+  colours <- arm_colours(design)
+  curves <- split(drawn, match(drawn$arm, design$arms))
+  x <- as.double(curves[[1]]$value)
+  y <- range(0, drawn[c("contrast", "lower", "upper")], finite = TRUE)
+  settings <- c(settings, list(ylab = contrast_label(fit), top = 0.7))
+  if (length(curves) > 1) {
+    # The reference's contrast is the dashed line at zero.
+    settings$key <- list(
+      legend = arm_names(design), col = colours, lty = c(2, seq_along(curves)),
+      lwd = c(1, rep(2, length(curves)))
     )
   }
-  ticks <- utils::head(unique(as.double(observed)), 2000)
-  graphics::rug(ticks, 0.015, quiet = TRUE)
+  if (inherits(observed, c("Date", "POSIXct"))) {
+    at <- pretty(observed)
+    settings$ticks <- list(at = as.double(at), labels = format(at))
+  }
+  with_panel(x, y + c(0, 0.1) * diff(y), settings, ..., code = {
+    for (arm in seq_along(curves)) {
+      curve <- curves[[arm]]
+      draw_band(x, curve$lower, curve$upper, translucent(colours[arm + 1]))
+    }
+    draw_zero()
+    contrasts <- matrix(drawn$contrast, length(x))
+    graphics::matlines(
+      x, contrasts,
+      col = colours[-1], lwd = 2, lty = seq_along(curves)
+    )
+    ticks <- utils::head(unique(as.double(observed)), 2000)
+    graphics::rug(ticks, 0.015, quiet = TRUE)
+    best <- match(curves[[1]]$recommended, design$arms)
+    draw_switches(x, best, design, observed)
+  })
 }
 
-# Names the recommended arm over each stretch, and marks where it changes.
-draw_switches <- function(values, best, labels, colours) {
+# A strip along the top has the recommended arm's colour, and its name where
+# that fits. Above it are the values at which it changes.
+draw_switches <- function(x, best, design, observed) {
   runs <- rle(best)
-  last <- cumsum(runs$lengths)
-  inner <- last[-length(last)]
-  switches <- values[inner] + (values[inner + 1] - values[inner]) / 2
-  graphics::abline(v = switches, lty = 3)
-  if (length(switches) > 0) {
-    text <- format(switches, digits = 3)
-    graphics::mtext(text, 3, 0.1, at = switches, cex = graphics::par("cex"))
-  }
-  middle <- as.double(values[last - runs$lengths %/% 2])
-  draw_recommended(middle, labels[runs$values], colours[runs$values])
-}
-
-draw_recommended <- function(at, labels, colours) {
-  graphics::text(
-    at, graphics::par("usr")[4], labels,
-    pos = 1, col = colours, font = 2, cex = 0.85, xpd = TRUE
-  )
-}
-
-draw_categories <- function(curves, colours) {
-  values <- curves[[1]]$value
-  graphics::axis(1, seq_along(values), as.character(values))
-  draw_zero()
-  shifts <- (stats::ppoints(length(curves), 0.5) - 0.5) / 3
-  for (arm in seq_along(curves)) {
-    curve <- curves[[arm]]
-    at <- seq_along(values) + shifts[arm]
-    graphics::segments(at, curve$lower, at, curve$upper, colours[arm], lwd = 2)
-    graphics::points(at, curve$contrast, pch = 19, col = colours[arm])
-  }
-}
-
-plot_benefit <- function(fit, ...) {
-  design <- fit$design
-  labels <- arm_names(design)
-  benefit <- row_maximum(benefit_values(fit)[, -1, drop = FALSE])
-  rows <- order(benefit)
-  best <- best_arm(fit)[rows]
-  weights <- case_weights(design)[rows]
-  drawn <- data.frame(
-    percent = 100 * cumsum(weights) / sum(weights), benefit = benefit[rows],
-    recommended = design$arms[best], row.names = design$row_names[rows]
-  )
-  other <- if (length(labels) == 2) labels[2] else "the best other arm"
-  new_panel(c(0, 100), with_headroom(c(0, benefit)), list(
-    xlab = "Patients, sorted by benefit (%)",
-    ylab = paste("Estimated benefit in", outcome_name(fit)),
-    main = paste("Benefit of", other, "over", labels[1])
-  ), ...)
-  # More bars than this could not be told apart.
-  shown <- unique(ceiling(seq_len(2000) / 2000 * length(rows)))
-  right <- drawn$percent[shown]
-  colours <- arm_colours(design)
+  inner <- utils::head(cumsum(runs$lengths), -1)
+  switches <- x[inner] + (x[inner + 1] - x[inner]) / 2
+  edges <- graphics::grconvertX(c(x[1], switches, max(x)), "user", "npc")
+  edges <- pmin(pmax(edges, 0), 1)
+  at <- function(npc) graphics::grconvertX(npc, "npc")
+  depth <- 1.3 * line_height() / graphics::par("pin")[2]
+  strip <- graphics::grconvertY(1 - depth * c(1, 0.5, 0), "npc")
   graphics::rect(
-    c(0, right[-length(right)]), 0, right, drawn$benefit[shown],
-    col = colours[best[shown]], border = colours[best[shown]]
+    at(utils::head(edges, -1)), strip[1], at(edges[-1]), strip[3],
+    col = pale(arm_colours(design)[runs$values], 0.4), border = NA
   )
-  draw_zero()
-  shares <- round(100 * recommended_shares(fit))
-  draw_legend(paste0(labels, " (", shares, "%)"), fill = colours, border = NA)
-  drawn
+  for (run in seq_along(runs$values)) {
+    name <- arm_names(design)[runs$values[run]]
+    room <- 0.95 * abs(diff(edges))[run] * graphics::par("pin")[1]
+    label <- fit_text(name, room, most = 0.9)
+    if (label$text == name) {
+      middle <- at(mean(edges[run + 0:1]))
+      graphics::text(middle, strip[2], name, cex = label$cex)
+    }
+  }
+  if (length(switches) > 0) {
+    graphics::abline(v = switches, lty = 3)
+    # The grid knows a switch to one part in 400 of the range.
+    rounded <- round(switches, ceiling(2 - log10(diff(range(x)))))
+    labels <- if (inherits(observed, c("Date", "POSIXct"))) {
+      format(with_class_of(switches, observed))
+    } else {
+      tick_labels(rounded)
+    }
+    graphics::axis(
+      3, switches, labels,
+      tick = FALSE, mgp = c(0, 0.2, 0), cex.axis = 0.9, las = 1
+    )
+  }
+}
+
+# A row for each value, with its recommended arm on the right.
+draw_categories <- function(fit, drawn, best, settings, ...) {
+  design <- fit$design
+  count <- length(best)
+  names <- paste("give", arm_names(design)[best])
+  size <- graphics::par("fin")
+  height <- max(size[2] - 8 * line_height(), size[2] / 3)
+  right <- fit_rows(names, 0.26 * size[1], height)
+  settings <- c(settings, list(
+    rows = trimws(format(drawn$value[seq_len(count)])),
+    xlab = contrast_label(fit), right = right$width + 0.6 * line_height(),
+    key = contrast_key(design, pch = arm_marks(design), lty = 1)
+  ))
+  x <- c(0, drawn$contrast, drawn$lower, drawn$upper)
+  with_panel(x, 0, settings, ..., code = {
+    colours <- arm_colours(design)
+    draw_intervals(
+      rep_len(seq_len(count), nrow(drawn)), match(drawn$arm, design$arms) - 1,
+      drawn$contrast, drawn$lower, drawn$upper, colours[-1], arm_marks(design)
+    )
+    write_beside(right, 4, -seq_len(count), col = colours[best])
+  })
 }

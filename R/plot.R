@@ -1,27 +1,34 @@
 #' Plot a treatment rule
 #'
 #' Base graphics in colours that stay distinct under colour blindness.
-#' Graphical parameters are left as they were found.
+#' Margins and the size of labels are fitted to the device. Graphical parameters
+#' are left as they were found.
 #'
 #' @param x A fit from [rrITR()] or one of its relatives.
-#' @param which
-#'   * `"contrast"`: the coefficients with their intervals.
+#' @param which The plot:
+#'   * `"contrast"`: the contrast of the average patient, and how each term
+#'     changes it over its column's spread: one standard deviation, or the gap
+#'     between two values.
 #'   * `"rule"`: the contrast along one covariate, with a pointwise band and the
 #'     points at which the recommendation switches. The other covariates are
 #'     held at their median or their most common value.
 #'   * `"benefit"`: the patients, sorted by the estimated benefit of the best
 #'     other arm over the reference.
-#'   * `"residuals"`: by arm, with a normal quantile plot.
+#'   * `"residuals"`: by arm, without those far beyond the whiskers, and all
+#'     of them in a normal quantile plot.
 #'   * `"overlap"`: the propensities of the patients in each arm.
 #'   * `"quantiles"`: each coefficient against `tau`, with its pointwise and
-#'     simultaneous bands. It is the default for a quantile process.
+#'     simultaneous bands; with several arms, only the latter. It is the default
+#'     for a quantile process.
 #' @param along For `"rule"`, the covariate's name. By default, the contrast's
 #'   first variable that takes more than two values.
 #' @param level The confidence level.
 #' @param se,R,resample,seed How intervals are found, as in [summary.rrITR()].
 #' @param tau For the other plots of a quantile process, which fit to show.
 #' @param ... Passed to [plot.default()], such as `main` or `ylim`.
-#' @return The data frame that was drawn, invisibly.
+#' @return The data frame that was drawn, invisibly. For `"contrast"` it has
+#'   each coefficient's `term`, `estimate`, `lower` and `upper`, its column's
+#'   `spread`, and the `effect`, `effect_lower` and `effect_upper` on the page.
 #' @examples
 #' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
 #' plot(fit)

@@ -41,53 +41,39 @@ plot.rrITR_study <- function(x, which = NULL, ...) {
   )
   panels <- split(shown, setting_labels(shown, varying))
   methods <- unique(shown$method)
-  grid <- rev(grDevices::n2mfrow(min(length(panels), 6)))
-
-  # Setting mfrow resets cex, so cex has to be put back after it.
-  changed <- c("mfrow", "cex", "mex", "mar", "oma", "mgp", "ask")
-  previous <- graphics::par(changed)
-  on.exit(graphics::par(previous))
-  graphics::par(
-    mfrow = grid, cex = 0.8, mar = c(4, 4.5, 3, 1), oma = c(2, 0, 0, 0),
-    mgp = c(3, 0.7, 0),
-    ask = length(panels) > 6 && grDevices::dev.interactive(orNone = TRUE)
+  style <- method_styles(methods)
+  settings <- list(
+    xlab = "Patients",
+    ylab = paste0(
+      criterion_labels[[which]], "; ",
+      if (which == "pcd") "larger" else "smaller", " is better"
+    ),
+    key = c(list(legend = as.character(methods), lwd = 1.5), style)
   )
-  for (index in seq_along(panels)) {
-    plot_study_panel(panels[[index]], which, methods, names(panels)[index], ...)
-    if (index %% 6 == 1) plot_study_legend(methods)
+  draw <- function(index, settings, ...) {
+    settings$main <- names(panels)[index]
+    plot_study_panel(panels[[index]], which, methods, settings, ...)
   }
+  draw_panels(seq_along(panels), settings, draw, ..., most = 6)
   invisible(x)
 }
 
-plot_study_panel <- function(rows, which, methods, title, ...) {
+plot_study_panel <- function(rows, which, methods, settings, ...) {
   rows <- rows[order(rows$n), ]
   values <- rows[[which]]
-  defaults <- list(
-    log = if (which != "pcd" && all(values > 0)) "xy" else "x",
-    xlab = "Patients", ylab = criterion_labels[[which]], xaxt = "n",
-    main = sub("^([^,]*,[^,]*), ", "\\1,\n", title), cex.main = 1
-  )
-  new_panel(rows$n, values, defaults, ...)
-  graphics::axis(1, unique(rows$n), trimws(big_number(unique(rows$n))))
+  sizes <- unique(rows$n)
+  settings$log <- if (which != "pcd" && all(values > 0)) "xy" else "x"
+  settings$ticks <- list(at = sizes, labels = tick_labels(sizes))
   style <- method_styles(methods)
-  for (index in seq_along(methods)) {
-    own <- rows$method == methods[index]
-    graphics::lines(
-      rows$n[own], values[own],
-      type = "o", lwd = 1.5, col = style$col[index], pch = style$pch[index]
-    )
-  }
-}
-
-# One legend for the page, in the outer margin below the panels.
-plot_study_legend <- function(methods) {
-  style <- method_styles(methods)
-  graphics::legend(
-    graphics::grconvertX(0.5, "ndc"), graphics::grconvertY(0, "ndc"),
-    paste0(methods, "   "),
-    col = style$col, pch = style$pch, lwd = 1.5, horiz = TRUE, bty = "n",
-    xjust = 0.5, yjust = 0, xpd = NA
-  )
+  with_panel(rows$n, values, settings, ..., code = {
+    for (index in seq_along(methods)) {
+      own <- rows$method == methods[index]
+      graphics::lines(
+        rows$n[own], values[own],
+        type = "o", lwd = 1.5, col = style$col[index], pch = style$pch[index]
+      )
+    }
+  })
 }
 
 # Okabe and Ito's colours without the yellow, and a symbol each as well.

@@ -32,19 +32,22 @@
 \arguments{
 \item{x}{A fit from \code{\link[=rrITR]{rrITR()}} or one of its relatives.}
 
-\item{which}{\itemize{
-\item \code{"contrast"}: the coefficients with their intervals.
+\item{which}{The plot:
 \itemize{
+\item \code{"contrast"}: the contrast of the average patient, and how each term
+changes it over its column's spread: one standard deviation, or the gap
+between two values.
 \item \code{"rule"}: the contrast along one covariate, with a pointwise band and the
 points at which the recommendation switches. The other covariates are
 held at their median or their most common value.
 \item \code{"benefit"}: the patients, sorted by the estimated benefit of the best
 other arm over the reference.
-\item \code{"residuals"}: by arm, with a normal quantile plot.
+\item \code{"residuals"}: by arm, without those far beyond the whiskers, and all
+of them in a normal quantile plot.
 \item \code{"overlap"}: the propensities of the patients in each arm.
 \item \code{"quantiles"}: each coefficient against \code{tau}, with its pointwise and
-simultaneous bands. It is the default for a quantile process.
-}
+simultaneous bands; with several arms, only the latter. It is the default
+for a quantile process.
 }}
 
 \item{along}{For \code{"rule"}, the covariate's name. By default, the contrast's
@@ -59,11 +62,14 @@ first variable that takes more than two values.}
 \item{tau}{For the other plots of a quantile process, which fit to show.}
 }
 \value{
-The data frame that was drawn, invisibly.
+The data frame that was drawn, invisibly. For \code{"contrast"} it has
+each coefficient's \code{term}, \code{estimate}, \code{lower} and \code{upper}, its column's
+\code{spread}, and the \code{effect}, \code{effect_lower} and \code{effect_upper} on the page.
 }
 \description{
 Base graphics in colours that stay distinct under colour blindness.
-Graphical parameters are left as they were found.
+Margins and the size of labels are fitted to the device. Graphical parameters
+are left as they were found.
 }
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))

@@ -19,13 +19,13 @@
 \arguments{
 \item{x}{A fit from \code{\link[=rrITR_lasso]{rrITR_lasso()}}.}
 
-\item{which}{\itemize{
-\item \code{"path"}: the contrast's penalised coefficients against \code{lambda}, each
-times its covariate's standard deviation. The selected ones are named.
+\item{which}{The plot:
 \itemize{
+\item \code{"path"}: the contrast's penalised coefficients against \code{lambda}, each
+times its covariate's standard deviation. The selected ones are named,
+and the next to enter.
 \item \code{"tuning"}: the BIC or the held-out loss against \code{lambda}.
 \item Any plot of \code{\link[=plot.rrITR]{plot.rrITR()}}. \code{"contrast"} shows the terms that were kept.
-}
 }}
 
 \item{along}{For \code{"rule"}, the covariate's name. By default, the contrast's

@@ -1,12 +1,5 @@
 local_device <- function(env = parent.frame()) {
   withr::local_pdf(NULL, .local_envir = env)
-  grDevices::dev.control("enable")
-}
-
-# Every piece of text on the current page.
-page_text <- function() {
-  calls <- lapply(grDevices::recordPlot()[[1]], \(call) as.list(call[[2]]))
-  unlist(Filter(is.character, unlist(calls, recursive = FALSE)))
 }
 
 test_that("each plot names the arms and restores par()", {
@@ -18,8 +11,9 @@ test_that("each plot names the arms and restores par()", {
     fit <- toy_fit(toy_trial(arms = arms), propensity = ~age)
     for (which in c("contrast", "rule", "benefit", "residuals", "overlap")) {
       expect_s3_class(plot(fit, which, R = 20), "data.frame")
-      expect_match(page_text(), arms[2], fixed = TRUE, all = FALSE)
       expect_equal(graphics::par(kept), before)
+      text <- drawn_text(plot(fit, which, R = 20))$text
+      expect_match(text, arms[2], fixed = TRUE, all = FALSE)
     }
   }
 })
@@ -30,7 +24,7 @@ test_that("the plots draw the fit's own numbers", {
   fit <- rrITR(y ~ age + site, trial, ~ site + poly(age, 2))
   drawn <- plot(fit, main = "Mine", R = 50)
   expect_equal(drawn$upper, unname(confint(fit, R = 50)[, 2]))
-  expect_true("Mine" %in% page_text())
+  expect_true("Mine" %in% drawn_text(plot(fit, main = "Mine", R = 20))$text)
 
   drawn <- plot(fit, "rule", along = "age", se = "sandwich")
   common <- names(which.max(table(trial$site)))
@@ -42,6 +36,47 @@ test_that("the plots draw the fit's own numbers", {
 
   benefit <- sort(predict(fit, type = "contrast"))
   expect_equal(plot(fit, "benefit")$benefit, unname(benefit))
+})
+
+test_that("the default plot does not depend on a covariate's units or origin", {
+  local_device()
+  trial <- toy_trial()
+  drawn <- plot(toy_fit(trial), se = "sandwich")
+  expect_equal(drawn$spread, c(NA, sd(trial$age), 1))
+  expect_equal(drawn$effect[-1], drawn$estimate[-1] * drawn$spread[-1])
+  average <- data.frame(age = mean(trial$age), sex = mean(trial$sex))
+  expect_equal(
+    unlist(drawn[1, c("effect", "effect_lower", "effect_upper")]),
+    predict(toy_fit(trial), average, interval = TRUE, se = "sandwich")[1, ],
+    ignore_attr = TRUE
+  )
+  months <- toy_fit(transform(trial, age = 600 + 12 * age))
+  expect_equal(plot(months, R = 20)$effect, drawn$effect, tolerance = 1e-6)
+})
+
+test_that("a rule is drawn along dates, durations and units", {
+  skip_if_not_installed("units")
+  local_device()
+  trial <- toy_trial(arms = c("a", "b", "c"))
+  days <- 100 + 30 * trial$age
+  expected <- plot(toy_fit(trial), "rule", "age", R = 20)$contrast
+  for (column in list(
+    as.difftime(days, units = "days"), units::as_units(days, "kg"),
+    as.Date("2020-01-01") + days, as.POSIXct("2020-01-01", "UTC") + days
+  )) {
+    trial$age <- column
+    drawn <- plot(toy_fit(trial), "rule", "age", R = 20)
+    expect_identical(class(drawn$value), class(column))
+    expect_equal(drawn$contrast, expected, tolerance = 1e-5)
+  }
+})
+
+test_that("patients without an outcome have no residual to draw", {
+  local_device()
+  trial <- toy_trial()
+  trial$y[1:20] <- NA
+  fit <- toy_fit(trial, dropout = ~1)
+  expect_equal(plot(fit, "residuals")$residual, unname(residuals(fit))[-(1:20)])
 })
 
 test_that("a process plots its bands, which a single fit cannot", {
