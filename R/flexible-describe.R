@@ -114,8 +114,8 @@ describe_curve <- function(curve, grid, continuous) {
   bottom <- which.min(curve)
   if (!continuous) {
     high <- curve > mean(range(curve))
-    sides <- lapply(list(high, !high), \(x) list_items(vapply(which(x), at, "")))
-    return(paste("higher for", sides[[1]], "than for", sides[[2]]))
+    side <- function(chosen) list_items(vapply(which(chosen), at, ""))
+    return(paste("higher for", side(high), "than for", side(!high)))
   }
   ends <- curve[c(1, length(curve))]
   travel <- sum(abs(diff(curve)))

@@ -55,7 +55,8 @@ study <- function(kind, contrast) {
     trial <- do.call(draw, c(contrasts[[contrast]], settings))
     fit <- suppressWarnings(rrITR_flexible(
       y ~ x1 + x2 + x3, trial,
-      loss = if (binary) "squared" else "huber", weights = w, cluster = id,
+      loss = if (binary) "squared" else "huber",
+      weights = "w", cluster = "id",
       propensity = if (!is.null(settings$odds)) ~ x1 + x2 + x3
     ))
     bounds <- confint(fit, se = "sandwich") * if (binary) 10 else 1

@@ -1,5 +1,5 @@
-# Time and regret of rrITR_flexible() beside EconML's CausalForestDML, one thread
-# each; then its growth with rows. It needs `pip install econml`.
+# Time and regret of rrITR_flexible() beside EconML's CausalForestDML, one
+# thread each; then its growth with rows. It needs `pip install econml`.
 #
 #   OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 #     Rscript bench/flexible-speed.R [data sets for each unlike design = 3]
@@ -24,10 +24,8 @@ ours <- function(trial, test) {
 peer <- function(trial, test, models) {
   columns <- function(data) model.matrix(~., covariates(data))[, -1]
   files <- c(tempfile(), tempfile())
-  Map(
-    write.table, list(cbind(trial$y, trial$treatment, columns(trial)), columns(test)),
-    files, row.names = FALSE, col.names = FALSE
-  )
+  tables <- list(cbind(trial$y, trial$treatment, columns(trial)), columns(test))
+  Map(write.table, tables, files, row.names = FALSE, col.names = FALSE)
   # R's library path can make Python load another installation's interpreter.
   result <- system2(
     "python3", c("bench/flexible_peer.py", files, models),
@@ -43,7 +41,7 @@ compare <- function(draw, design, n, seed = 1, models = "default") {
   trial <- draw(design, "normal", n, seed)
   test <- draw(design, "normal", 2000, seed + 5e6)
   results <- cbind(ours(trial, test), peer(trial, test, models))
-  regrets <- 100 * apply(results[-1, ], 2, relative_regret, test$contrast)
+  regrets <- 100 * apply(results[-1, ], 2, "relative_regret", test$contrast)
   row <- data.frame(
     design, n, models, seconds = results[1, 1], peer_seconds = results[1, 2],
     faster = results[1, 2] / results[1, 1],

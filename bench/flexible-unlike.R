@@ -13,7 +13,7 @@ clinical <- function(n, p = 12) {
   x <- correlated(n, p, 0.4)
   x[1:3] <- exp(x[1:3])
   x[4:6] <- Map(function(z, cut) as.numeric(z > cut), x[4:6], c(0, 0.5, -0.3))
-  x$x7 <- cut(x$x7, c(-Inf, -0.8, -0.2, 0.3, 1, Inf), c("a", "b", "c", "d", "e"))
+  x$x7 <- cut(x$x7, c(-Inf, -0.8, -0.2, 0.3, 1, Inf), letters[1:5])
   x$x8 <- qpois(pnorm(x$x8), 2)
   x
 }
@@ -68,7 +68,8 @@ draw_unlike <- function(design, error = "normal", n = 500, seed = 1) {
   propensity <- at("propensity", x)
   treatment <- rbinom(n, 1, propensity)
   contrast <- (at("contrast", x) - mean(raw)) / sd(raw)
+  errors <- design_errors[[error]](treatment) # nolint: object_usage_linter.
   y <- at("baseline", x) + (treatment - 0.5) * contrast +
-    at("spread", x) * design_errors[[error]](treatment)
+    at("spread", x) * errors
   data.frame(y, treatment, x, propensity, contrast)
 }

@@ -17,7 +17,8 @@ regret <- function(seed, draw, design, error, estimator = rrITR_flexible) {
   fit <- suppressWarnings(
     estimator(update(covariates, y ~ .), trial, propensity = model)
   )
-  100 * relative_regret(predict(fit, test, "contrast"), test$contrast)
+  estimate <- predict(fit, test, "contrast")
+  100 * relative_regret(estimate, test$contrast) # nolint: object_usage_linter.
 }
 mean_regret <- function(seeds, ...) mean(vapply(seeds, regret, 0, ...))
 geometric_mean <- function(x) exp(mean(log(x)))

@@ -31,7 +31,7 @@ impl Sum<'_> {
             .iter()
             .zip(&search.scores)
             .zip(&search.loss.curvature)
-            .zip(search.values(&[old.clone()]));
+            .zip(search.values(std::slice::from_ref(&old)));
         let moments: Vec<_> = rows
             .map(|(((by, score), curvature), open)| {
                 [by * (score + curvature * by * open), curvature * by * by]
