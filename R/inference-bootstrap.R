@@ -75,7 +75,8 @@ check_draws <- function(inference, fit) {
   if (succeeded < min(10, max(2, inference$count / 2))) {
     abort("Too few resamples succeeded. ", describe_failures(inference))
   }
-  if (succeeded < inference$count) {
+  # The loss of a few changes no interval, and summary() still reports it.
+  if (succeeded < 0.975 * inference$count) {
     warn(describe_failures(inference))
   }
   warn_tied_draws(fit, inference)

@@ -12,8 +12,12 @@ widen <- function(inference, sandwich, fit) {
   if (method == "sandwich") {
     df <- pmax(df * tail_efficiency(fit$loss), pmin(df, 3))
   }
-  factor <- stats::qt(0.975, df) / stats::qnorm(0.975) *
-    leverage_factor(method, sandwich, fit)
+  # The variance among resampled pairs is steadier than those freedoms say.
+  power <- if (method == "pairs") 0.75 else 1
+  factor <- (stats::qt(0.975, df) / stats::qnorm(0.975))^power
+  if (method != "sandwich") {
+    factor <- factor * leverage_factor(method, sandwich, fit)
+  }
   factor[is.na(factor)] <- 1
   if (method == "sandwich") {
     inference$root <- sweep(inference$root, 2, factor, "*")
@@ -25,17 +29,14 @@ widen <- function(inference, sandwich, fit) {
   inference
 }
 
-# What leverage does to each method, as powers that were fitted to simulations.
+# What leverage does to each bootstrap, as powers fitted to simulations.
 # Exponential weights see too little of an error, as the plain sandwich does.
-# Resampling and a kink's density overstate it, the more so the rougher the
-# loss.
+# Resampled pairs overstate it, the more so the rougher the loss.
 leverage_factor <- function(method, sandwich, fit) {
-  kinked <- is_kinked(fit$loss)
-  rough <- if (kinked || method != "sandwich") roughness(fit) else 0
+  rough <- roughness(fit)
   visible <- function(share) pmin(pmax(share + sandwich$exact, 0.1), 1)
   spare <- visible(1 - sandwich$leverage)
   switch(method,
-    sandwich = spare^(0.85 * rough^2),
     pairs = spare^(0.3 + 0.55 * rough),
     exponential = spare^(0.4 + 0.9 * rough) / visible(sandwich$seen)^0.85,
     residual = 1 / sqrt(spare)

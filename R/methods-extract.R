@@ -61,7 +61,8 @@ observed_residuals <- function(fit) {
 #' @rdname rrITR-methods
 #' @export
 nobs.rrITR <- function(object, ...) {
-  sum(case_weights(object$design) > 0)
+  weights <- object$design$weights
+  if (is.null(weights)) nrow(object$design$contrast) else sum(weights > 0)
 }
 
 #' @rdname rrITR-methods

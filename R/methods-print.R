@@ -40,7 +40,7 @@ describe_fit <- function(fit) {
   c(heading, describe_outcome(fit), if (!is.null(kind$notes)) kind$notes(fit))
 }
 
-describe_status <- function(fit) {
+describe_status <- function(fit, contrasts = rule_contrasts(fit)) {
   c(
     if (!all(fit$unique)) {
       "The optimum is not unique: other coefficients have the same loss."
@@ -48,7 +48,7 @@ describe_status <- function(fit) {
     if ("not_converged" %in% fit$status) "The solver did not converge.",
     if ("scale_collapsed" %in% fit$status) collapse_advice,
     if (!inherits(fit, "rrITR_process")) {
-      describe_tied_arms(rule_contrasts(fit), fit$design)
+      describe_tied_arms(contrasts, fit$design)
     }
   )
 }

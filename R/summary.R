@@ -83,7 +83,7 @@ summarise_fit <- function(fit, plan) {
       failed = sum(inference$failed),
       notes = c(
         describe_inference(inference, fit$design), describe_df(sandwich, fit),
-        describe_status(fit)
+        describe_status(fit, contrasts)
       )
     ),
     class = "summary.rrITR"

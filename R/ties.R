@@ -5,13 +5,16 @@ notable_ties <- 0.05
 
 # `contrasts` are as from rule_contrasts().
 describe_tied_arms <- function(contrasts, design) {
-  values <- if (design$maximize) contrasts$values else -contrasts$values
+  rows <- spread_rows(nrow(contrasts$values), 20000)
+  values <- contrasts$values[rows, , drop = FALSE]
+  values <- if (design$maximize) values else -values
   benefit <- cbind(double(nrow(values)), values)
   best <- .rowSums(
-    benefit >= row_maximum(benefit) - contrasts$rounding,
+    benefit >= row_maximum(benefit) - contrasts$rounding[rows],
     nrow(benefit), ncol(benefit)
   )
-  share <- mean(best[case_weights(design) > 0] > 1, na.rm = TRUE)
+  used <- (design$weights[rows] %||% 1) > 0
+  share <- mean(best[used] > 1, na.rm = TRUE)
   if (isTRUE(share >= notable_ties)) {
     paste0(
       "For ", percent_of(share), " of the patients the best arms are tied ",

@@ -108,12 +108,14 @@ impl<'a> Trial<'a> {
         self.contrast_width() + self.baseline.ncols()
     }
 
+    #[inline]
     pub fn count(&self, row: usize) -> f64 {
         self.counts.map_or(1.0, |counts| counts[row])
     }
 
     /// The user's weight times the count. A learner takes its weights from the
     /// [`Nuisance`](crate::nuisance::Nuisance) instead.
+    #[inline]
     pub fn case_weight(&self, row: usize) -> f64 {
         self.weights.map_or(1.0, |weights| weights[row]) * self.count(row)
     }

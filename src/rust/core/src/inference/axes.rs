@@ -18,7 +18,8 @@ pub struct Axes<'a> {
     pub method: Method,
     /// From coordinates to coefficients, contrast first. An aliased one has zeros.
     pub map: Mat<f64>,
-    total_weight: f64,
+    /// The share of a unit weight.
+    unit: f64,
 }
 
 /// The baseline and each arm's contrast on some rows, in coordinates.
@@ -48,7 +49,10 @@ impl<'a> Axes<'a> {
             map: Mat::from_fn(map.nrows(), map.ncols(), |i, j| {
                 map[((i + baseline) % map.nrows(), j)]
             }),
-            total_weight: (0..trial.rows()).map(|row| nuisance.weight(row)).sum(),
+            unit: 1.0
+                / (0..trial.rows())
+                    .map(|row| nuisance.weight(row))
+                    .sum::<f64>(),
         })
     }
 
@@ -57,14 +61,15 @@ impl<'a> Axes<'a> {
     }
 
     /// A row's share of the weight. Under these, the instruments are orthonormal.
+    #[inline]
     pub fn share(&self, row: usize) -> f64 {
-        self.nuisance.weight(row) / self.total_weight
+        self.nuisance.weight(row) * self.unit
     }
 
     /// The weighted mean of `term(row)`.
     pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
         let weighted = (0..self.trial.rows()).map(|row| self.nuisance.weight(row) * term(row));
-        weighted.sum::<f64>() / self.total_weight
+        weighted.sum::<f64>() * self.unit
     }
 
     /// How many rows stand for one patient, where clusters hold copies of their rows.

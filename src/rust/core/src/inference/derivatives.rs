@@ -1,11 +1,13 @@
 //! The first and second derivatives of a loss at a fit's residuals.
 
 use faer::Mat;
+use statrs::consts::SQRT_2PI;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use super::axes::{gather, Axes};
 use crate::linalg::{add_gram, cholesky, map, max_magnitude, solve_cholesky, times};
 use crate::loss::Loss;
+use crate::order::quantile_in_place;
 
 /// The rows of full curvature for each coefficient at which a row's own counts half.
 const STEADY_ROWS: f64 = 3.0;
@@ -19,7 +21,6 @@ pub struct Derivatives {
 
 impl Derivatives {
     /// A kink's share of the curvature is the density of the residuals there (Powell 1991).
-    /// Rows that the fit passes through are there by construction, and do not count.
     pub fn new(loss: &dyn Loss, threshold: f64, residuals: &[f64], axes: &Axes) -> Self {
         let mut derivatives = Self {
             scores: map(residuals, |r| loss.score(r, threshold)),
@@ -28,17 +29,33 @@ impl Derivatives {
         };
         if let Some(kinks) = loss.kinks(threshold) {
             let rows = axes.nuisance.active_rows(&axes.trial);
-            let width = kernel_width(gather(residuals, &rows), kinks.tau);
-            let (normal, mut interpolated) = (Normal::standard(), Vec::new());
-            for &kink in &kinks.offsets {
-                for &row in &rows {
-                    let gap = (residuals[row] - kink) / width;
-                    if gap.abs() <= 1e-6 {
-                        interpolated.push(row);
-                        derivatives.scores[row] = loss.score(kink + 1e-6 * width, threshold) - 0.5;
-                    } else if gap.abs() < 6.0 {
-                        derivatives.curvatures[row] += normal.pdf(gap) / width;
-                    }
+            let rounding = rounding_error(&gather(residuals, &rows));
+            let kink_at = |row: usize| {
+                kinks
+                    .offsets
+                    .iter()
+                    .find(|&&kink| (residuals[row] - kink).abs() <= rounding)
+            };
+            let (interpolated, free): (Vec<usize>, Vec<usize>) =
+                rows.iter().partition(|&&row| kink_at(row).is_some());
+            let width = kernel_width(gather(residuals, &free), kinks.tau, rows.len());
+            // Rows that the fit passes through are there by construction. In full they would
+            // overstate the density, and left out understate it; this share gives intervals
+            // their level in simulations.
+            let share = 0.65 * (4.0 * kinks.tau * (1.0 - kinks.tau)).powf(1.3);
+            for &row in &rows {
+                let gaps = kinks
+                    .offsets
+                    .iter()
+                    .map(|kink| (residuals[row] - kink) / width);
+                let kernel: f64 = gaps
+                    .filter(|gap| gap.abs() < 6.0)
+                    .map(|gap| (-0.5 * gap * gap).exp())
+                    .sum();
+                derivatives.curvatures[row] += kernel / (SQRT_2PI * width);
+                if let Some(kink) = kink_at(row) {
+                    derivatives.curvatures[row] *= share;
+                    derivatives.scores[row] = loss.score(kink + rounding, threshold) - 0.5;
                 }
             }
             derivatives.on_kinks = interpolated.len();
@@ -93,15 +110,28 @@ impl Derivatives {
     }
 }
 
-/// A Gaussian kernel's width for the density at the quantile `tau`.
-fn kernel_width(mut residuals: Vec<f64>, tau: f64) -> f64 {
-    let (normal, count) = (Normal::standard(), residuals.len());
+/// The size below which a residual is rounding error. It follows their upper quartile, so
+/// that no outlier sets it, unless nearly all are zero.
+fn rounding_error(residuals: &[f64]) -> f64 {
+    let quartile = quantile_in_place(&mut map(residuals, f64::abs), 0.75).unwrap_or(0.0);
+    (1e-7 * quartile)
+        .max(1e-14 * max_magnitude(residuals))
+        .max(1e-100)
+}
+
+/// A Gaussian kernel's width for the density of `count` residuals at the quantile `tau`,
+/// from those that lie on no kink.
+fn kernel_width(mut residuals: Vec<f64>, tau: f64, count: usize) -> f64 {
+    let Some(last) = residuals.len().checked_sub(1) else {
+        return 1.0;
+    };
+    let normal = Normal::standard();
     let z = normal.inverse_cdf(tau);
     let shape = 1.5 * normal.pdf(z).powi(2) / (2.0 * z * z + 1.0);
     // Hall and Sheather's (1988) half-width, in probability.
     let half = (normal.inverse_cdf(0.975).powi(2) * shape / count as f64).cbrt();
     let mut quantile = |share: f64| {
-        let position = share.clamp(0.0, 1.0) * (count - 1) as f64;
+        let position = share.clamp(0.0, 1.0) * last as f64;
         let mut at = |rank: f64| {
             *residuals
                 .select_nth_unstable_by(rank as usize, f64::total_cmp)
@@ -111,11 +141,9 @@ fn kernel_width(mut residuals: Vec<f64>, tau: f64) -> f64 {
         low + position.fract() * (at(position.ceil()) - low)
     };
     // The standard deviation of a uniform kernel over that range, which ties can close.
-    let width = (quantile(tau + half) - quantile(tau - half)) / 12f64.sqrt();
-    let mean = residuals.iter().map(|r| r.abs()).sum::<f64>() / count as f64;
-    if width > 1e-9 * mean {
-        width
-    } else {
-        mean.max(1e-100)
+    let (low, high) = (quantile(tau - half), quantile(tau + half));
+    match high - low > 1e-9 * low.abs() {
+        true => (high - low) / 12f64.sqrt(),
+        false => low.abs().max(1e-100),
     }
 }

@@ -9,7 +9,7 @@
 use faer::{concat, Mat, MatRef, Scale, Side};
 
 use super::axes::{scale_rows, sum_by_unit, Axes};
-use crate::linalg::{add_gram, column, combine, dot, map, product, row_norms};
+use crate::linalg::{add_gram, column, combine, dot, map, max_magnitude, product, row_norms};
 use crate::units::Units;
 use crate::{Context, Error, Result};
 
@@ -104,9 +104,8 @@ impl<'a> Leverage<'a> {
                 0.0
             }
         });
-        let mut ends = leverages.iter();
-        let negligible = |&size: &usize| ends.by_ref().take(size).sum::<f64>() < NEGLIGIBLE;
-        if self.loadings.is_empty() && sizes.iter().all(negligible) {
+        let largest = sizes.iter().copied().max().unwrap_or(0) as f64;
+        if self.loadings.is_empty() && largest * max_magnitude(&leverages) < NEGLIGIBLE {
             scores.copy_from_slice(&product(scores, &factors));
             return Ok(());
         }

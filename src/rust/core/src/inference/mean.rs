@@ -4,11 +4,12 @@
 //! comes from the difference of each patient's influences, with residuals taken as if the gap
 //! were zero, so that an outlier which opens it also widens its error.
 
+use faer::linalg::solvers::Solve;
 use faer::{Mat, MatRef};
 
 use super::axes::{add_scaled_rows, scale_rows, sum_by_unit, Axes};
 use super::calibration::{hotelling, quadratic_form, Verdict};
-use crate::linalg::{add_gram, times};
+use crate::linalg::{add_gram, gather_columns, gather_rows, times};
 
 pub struct Comparison {
     /// The mean's contrast coefficients, less the fit's.
@@ -24,8 +25,8 @@ pub struct MeanFit<'a> {
     /// The coordinates of the gap, and the same with only those of the baseline.
     gap: Vec<f64>,
     baseline: Vec<f64>,
-    /// From each fit's equations to the contrast's coefficients, in orthonormal combinations.
-    maps: [Mat<f64>; 2],
+    /// From the fit's equations to the last coordinates of the mean's, which are its contrast.
+    map: Mat<f64>,
     meat: Mat<f64>,
 }
 
@@ -40,17 +41,13 @@ impl<'a> MeanFit<'a> {
         let kept: Vec<usize> = (0..axes.trial.contrast_width())
             .filter(|&j| mean.is_kept(j))
             .collect();
-        let pick = |x: MatRef<'_, f64>| Mat::from_fn(x.nrows(), kept.len(), |i, j| x[(i, kept[j])]);
-        let mut maps = [pick(mean.map.transpose()), pick(inverse)];
-        let triangle = maps[0].qr().thin_R().to_owned();
-        for map in &mut maps {
-            triangle
-                .transpose()
-                .solve_lower_triangular_in_place(map.as_mut().transpose_mut());
-        }
+        let first = mean.rank() - kept.len();
+        let own_map = gather_rows(mean.map.subcols(first, kept.len()), &kept);
+        let map = gather_columns(inverse, &kept).transpose().to_owned();
+        let map = own_map.partial_piv_lu().solve(map).transpose().to_owned();
         let gap = mean.project(residuals);
         let mut baseline = gap.clone();
-        baseline[mean.rank() - kept.len()..].fill(0.0);
+        baseline.truncate(first);
         let meat = Mat::zeros(kept.len(), kept.len());
         Self {
             axes,
@@ -58,7 +55,7 @@ impl<'a> MeanFit<'a> {
             residuals,
             gap,
             baseline,
-            maps,
+            map,
             meat,
         }
     }
@@ -70,21 +67,22 @@ impl<'a> MeanFit<'a> {
             self.own.unwrap_or(self.axes),
             columns.as_ref().unwrap_or(instruments),
         );
-        let refitted = rows.iter().zip(times(columns.as_ref(), &self.baseline));
+        let (baseline, contrast) = columns.split_at_col(self.baseline.len());
+        let refitted = rows.iter().zip(times(baseline, &self.baseline));
         let errors = refitted.map(|(&row, shift)| mean.share(row) * (self.residuals[row] - shift));
-        let mut terms = scale_rows((columns * &self.maps[0]).as_ref(), errors);
+        let mut terms = scale_rows(contrast, errors);
         let scores = rows
             .iter()
             .zip(scores)
             .map(|(&row, score)| -self.axes.share(row) * score);
-        add_scaled_rows(&mut terms, (instruments * &self.maps[1]).as_ref(), scores);
+        add_scaled_rows(&mut terms, (instruments * &self.map).as_ref(), scores);
         add_gram(&mut self.meat, sum_by_unit(terms, sizes).as_ref(), None);
     }
 
     pub fn compare(self, units: usize) -> Comparison {
         let mean = self.own.unwrap_or(self.axes);
-        let gap = crate::linalg::transposed_times(self.maps[0].as_ref(), &self.gap);
-        let statistic = quadratic_form(&self.meat, &gap);
+        let gap = &self.gap[self.baseline.len()..];
+        let statistic = quadratic_form(&self.meat, gap);
         Comparison {
             gap: times(mean.map.subrows(0, mean.trial.contrast_width()), &self.gap),
             verdict: hotelling(statistic, gap.len(), units, mean),

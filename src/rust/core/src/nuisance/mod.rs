@@ -54,6 +54,7 @@ impl Nuisance {
         })
     }
 
+    #[inline]
     pub fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }

@@ -60,6 +60,7 @@ impl Propensities {
     }
 
     /// The probability that the patient in `row` receives `arm`.
+    #[inline]
     pub fn probability(&self, row: usize, arm: usize) -> f64 {
         let values = self.values.row(row.min(self.values.nrows() - 1));
         arm.checked_sub(1)
