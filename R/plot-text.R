@@ -38,9 +38,11 @@ wrap_text <- function(text, room, cex, lines) {
     return(text)
   }
   halves <- strsplit(sub(": ", ":\n", text), "\n")[[1]]
-  if (length(halves) == 2 && all(text_width(halves, cex) <= room)) {
-    return(halves)
-  }
+  fit <- length(halves) == 2 && all(text_width(halves, cex) <= room)
+  if (fit) halves else wrap_words(text, room, cex, lines)
+}
+
+wrap_words <- function(text, room, cex, lines) {
   wrapped <- ""
   for (word in regmatches(text, gregexpr("[^ _\n]*[ _\n]?", text))[[1]]) {
     last <- length(wrapped)
