@@ -52,8 +52,8 @@ check_observed <- function(design) {
   if (length(empty) > 0) {
     abort(
       "Nobody in the arm ", list_values(design$arms[empty]), " has an ",
-      "outcome, so no weighting can stand in for them. Leave that arm out with ",
-      "`subset`."
+      "outcome, so no weighting can stand in for them. Leave that arm out ",
+      "with `subset`."
     )
   }
 }

@@ -89,7 +89,7 @@ coefficients do not.}
 
 \item{...}{Parameters of a loss given by name, such as \code{tau = 0.25}.}
 
-\item{dropout}{A one-sided formula for who has no outcome, fitted in each arm:
+\item{dropout}{A one-sided formula for who has no outcome, fitted by arm:
 by logistic regression for a missing outcome, and by Cox's for censoring
 before the horizon. Its terms may be measured after treatment. \code{~ 1} gives
 the arm's share, or the Kaplan-Meier estimate, which is the default for a
@@ -101,7 +101,8 @@ compared.}
 \item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
 with a numeric covariate far beyond the rest. A weight starts to fall where
 that covariate's tail should end, 3.75 standard deviations out if it is
-normal and further if it is skewed, and is zero twice as far from the median.}
+normal and further if it is skewed, and is zero at twice that distance.
+Where several values lie out there, the limit moves in to 3 deviations.}
 }
 \value{
 A fit of class \code{rrITR}; see \code{\link[=rrITR]{rrITR()}}.

@@ -30,7 +30,7 @@ their level.}
 \item{...}{For \code{tidy()}: \code{se}, \code{R}, \code{resample} and \code{seed}, as in
 \code{\link[=summary.rrITR]{summary.rrITR()}}, with which it agrees.}
 
-\item{effects, parametric, exponentiate}{Passed by \code{mice::pool()}, and not used.}
+\item{effects, parametric, exponentiate}{Passed by \code{mice::pool()}; unused.}
 
 \item{data}{The data frame to add to; by default the one that was fitted.}
 

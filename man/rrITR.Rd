@@ -69,7 +69,7 @@ coefficients do not.}
 
 \item{...}{Parameters of a loss given by name, such as \code{tau = 0.25}.}
 
-\item{dropout}{A one-sided formula for who has no outcome, fitted in each arm:
+\item{dropout}{A one-sided formula for who has no outcome, fitted by arm:
 by logistic regression for a missing outcome, and by Cox's for censoring
 before the horizon. Its terms may be measured after treatment. \code{~ 1} gives
 the arm's share, or the Kaplan-Meier estimate, which is the default for a
@@ -81,7 +81,8 @@ compared.}
 \item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
 with a numeric covariate far beyond the rest. A weight starts to fall where
 that covariate's tail should end, 3.75 standard deviations out if it is
-normal and further if it is skewed, and is zero twice as far from the median.}
+normal and further if it is skewed, and is zero at twice that distance.
+Where several values lie out there, the limit moves in to 3 deviations.}
 }
 \value{
 A list of class \code{rrITR}, for \link[=predict.rrITR]{predict()},
@@ -125,12 +126,12 @@ contrast is then a difference in risk, mean or restricted mean survival.
 With \code{dropout}, patients who have an outcome are weighted by the inverse of
 their probability of having one. That removes the bias of leaving out the
 rest if, given the arm and the terms of \code{dropout}, whether an outcome is seen
-does not depend on its value. The rest still count for the propensity, and get
-recommendations and fitted values. Standard errors allow for the weighting.
+does not depend on its value. The rest still count for the propensity, and
+get recommendations and fitted values. Standard errors allow for the weights.
 
 A censored time becomes the smaller of itself and \code{horizon}, and is unknown
-only for those lost before then. Pinball loss gives a quantile of survival, if
-every arm reaches it by the horizon. With no covariates both are exactly
+only for those lost before then. Pinball loss gives a quantile of survival,
+if every arm reaches it by the horizon. With no covariates both are exactly
 those of Kaplan and Meier.
 
 For missing covariates, fit each imputed data set and use \code{mice::pool()}.

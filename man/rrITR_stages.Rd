@@ -73,7 +73,8 @@ last decision.}
 \item{leverage}{\code{"bounded"} weights down, in every model of the fit, patients
 with a numeric covariate far beyond the rest. A weight starts to fall where
 that covariate's tail should end, 3.75 standard deviations out if it is
-normal and further if it is skewed, and is zero twice as far from the median.}
+normal and further if it is skewed, and is zero at twice that distance.
+Where several values lie out there, the limit moves in to 3 deviations.}
 
 \item{treatment}{The column of this stage's arms, bare or quoted.}
 
