@@ -33,10 +33,11 @@ test_that("a collapsed Huber scale is explained, and gives the median fit", {
   data <- sparse_trial()
   data$y[1:160] <- 0
   expect_warning(
-    fit <- rrITR_lasso(y ~ ., data), "collapsed",
+    fit <- rrITR_lasso(y ~ ., data, loss = "huber"), "collapsed",
     class = "rrITR_warning"
   )
-  expect_equal(coef(fit), coef(rrITR_lasso(y ~ ., data, loss = "pinball")))
+  median <- expect_one_warning(update(fit, loss = "pinball"), "risk or mean")
+  expect_equal(coef(fit), coef(median))
   expect_refusal(summary(fit), "collapsed")
 })
 
