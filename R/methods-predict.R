@@ -1,67 +1,115 @@
 #' Recommend a treatment
 #'
-#' The best arm for each patient, the contrast behind that choice, or the
-#' fitted outcome.
+#' The best arm for each patient, the contrast behind that choice, or fitted
+#' outcomes.
+#'
+#' An outcome's interval is for its fitted value, not for one patient's outcome.
+#' Unlike a contrast's, it needs the baseline to be right. It is given where the
+#' terms are the user's own, and not after they were selected or learnt.
 #'
 #' @param object A fit from [rrITR()] or one of its relatives.
 #' @param newdata A data frame; by default the patients of the fit. Columns are
 #'   matched by name, and a row with `NA` gets `NA`.
-#' @param type
+#' @param type What to predict:
 #'   * `"treatment"`: the best arm, in the coding of the data. A tie goes to
 #'     the reference.
 #'   * `"contrast"`: the outcome under each other arm minus that under the
 #'     reference. Like `"treatment"`, it needs only the contrast's variables.
 #'   * `"outcome"`: the fitted outcome under the arm in the treatment column.
-#' @param interval `"confidence"` (or `TRUE`) adds pointwise intervals to the
-#'   contrast.
+#'   * `"outcomes"`: the fitted outcome under every arm, reference first. It
+#'     needs no treatment column.
+#' @param interval `"confidence"` (or `TRUE`) adds pointwise intervals to
+#'   contrasts or outcomes.
 #' @param level The confidence level.
 #' @param ... `se`, `R`, `resample` and `seed` for the intervals, as in
 #'   [summary.rrITR()].
-#' @return A vector with a value for each patient. With more than two arms the
-#'   contrast is a matrix with a column for each arm but the reference. With
-#'   intervals it has the columns `fit`, `lwr` and `upr`, as `arm:fit` and so on
-#'   for more than two arms.
+#' @param cost What an arm must gain over the reference to be recommended, in
+#'   the outcome's units: a number, or one named for each other arm.
+#' @param budget The largest share of these patients who may get an arm other
+#'   than the reference; those with the most net benefit get it. Nobody is
+#'   treated at a loss, and equal patients are treated alike. The fit's own
+#'   patients count by their weights, and the rows of `newdata` equally.
+#' @return A vector with a value for each patient, or a matrix with a column for
+#'   each arm: for `"outcomes"`, and for the contrasts of more than two arms.
+#'   With intervals each column becomes `fit`, `lwr` and `upr`, as `arm:fit` and
+#'   so on if there are several.
 #' @examples
 #' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
 #' patients <- data.frame(x1 = c(-1, 1), x2 = 0, x3 = 0)
 #' predict(fit, patients)
 #' predict(fit, patients, type = "contrast", interval = "confidence")
+#' predict(fit, patients, type = "outcomes")
+#' table(predict(fit, cost = 0.5, budget = 0.2))
 #' @export
 predict.rrITR <- function(object, newdata = NULL,
-                          type = c("treatment", "contrast", "outcome"),
+                          type = c(
+                            "treatment", "contrast", "outcome", "outcomes"
+                          ),
                           interval = c("none", "confidence"), level = 0.95,
-                          ...) {
+                          ..., cost = 0, budget = NULL) {
   check_fit(object)
   if (!is.logical(interval)) {
     interval <- check_choice(interval) != "none"
   }
   check_flag(interval)
-  type <- if (interval && missing(type)) "contrast" else check_choice(type)
-  if (interval && type != "contrast") {
-    abort("Intervals are given for type = \"contrast\" only.")
-  }
+  type <- if (interval && missing(type)) "contrast" else prediction_type(type)
+  limits <- as_limits(cost, budget, object$design)
+  check_prediction(object, type, interval, limits)
   design <- object$design
   if (!is.null(newdata)) {
-    parts <- if (type == "outcome") "fitted" else "contrast"
+    parts <- switch(type,
+      outcome = "fitted",
+      outcomes = "outcomes",
+      "contrast"
+    )
     design <- design_for(object, newdata, parts)
   }
-  if (interval) {
-    inference <- infer(object, ...)
-    bounds <- contrast_intervals(object, design, inference, check_level(level))
-    return(by_patient(bounds, design))
+  if (!interval) {
+    check_no_dots(...)
+    return(predict_design(object, design, type, limits))
   }
-  check_no_dots(...)
-  predict_design(object, design, type)
+  level <- check_level(level)
+  bounds <- if (type == "contrast") {
+    contrast_intervals(object, design, infer(object, ...), level)
+  } else {
+    outcome_intervals(object, design, type == "outcomes", level, ...)
+  }
+  by_patient(bounds, design)
 }
 
-predict_design <- function(fit, design, type) {
+# Any abbreviation of "outcome" means that, and not "outcomes".
+prediction_type <- function(type) {
+  types <- eval(formals(predict.rrITR)$type)
+  if (identical(type, types[1:3])) {
+    return(types[1])
+  }
+  short <- is.character(type) && identical(pmatch(type, types[3]), 1L)
+  if (short) types[3] else check_choice(type, types)
+}
+
+check_prediction <- function(fit, type, interval, limits) {
+  if (interval && type == "treatment") {
+    abort("Intervals are given for contrasts and outcomes only.")
+  }
+  if (is_limited(limits) && type != "treatment") {
+    abort("`cost` and `budget` apply to type = \"treatment\" only.")
+  }
+  if (is_limited(limits) && !is.null(fit$regime)) {
+    refuse_staged_limits()
+  }
+}
+
+predict_design <- function(fit, design, type, limits = NULL) {
   if (type == "treatment") {
-    best <- design$arms[best_arm(fit, design)]
+    contrasts <- rule_contrasts(fit, design)
+    if (!is_limited(limits)) warn_tied_arms(contrasts, design)
+    best <- design$arms[apply_policy(contrasts, design, limits)]
     return(stats::napredict(design$na.action, best))
   }
   values <- switch(type,
     contrast = contrast_values(fit, design),
-    outcome = under_arm(outcome_values(fit, design), design$arm)
+    outcome = under_arm(outcome_values(fit, design), design$arm),
+    outcomes = outcome_values(fit, design)
   )
   by_patient(if (NCOL(values) == 1) c(values) else values, design)
 }
@@ -85,4 +133,37 @@ contrast_intervals <- function(fit, design, inference, level) {
   bounds <- do.call(cbind, bounds)
   colnames(bounds) <- by_arm_names(c("fit", "lwr", "upr"), design)
   bounds
+}
+
+# Intervals under `every` arm, or under the one received.
+outcome_intervals <- function(fit, design, every, level, ...) {
+  if (learner_of(fit)$name != "linear") {
+    abort(
+      "There are no intervals for this fit's outcomes, since its baseline was ",
+      "selected or learnt from the data. Fit the terms that you want with ",
+      "rrITR(), or use itr_value() for the mean outcome under each arm."
+    )
+  }
+  estimates <- outcome_values(fit, design)
+  inference <- infer(with_fixed_propensity(fit), ...)
+  root <- zero_if_na(covariance_root(inference, part_index(fit, "all")))
+  design$offset <- NULL
+  # Outcomes are linear in the coefficients, so a row of the root is applied as
+  # coefficients are.
+  variance <- 0
+  for (row in asplit(compress_root(root), 1)) {
+    fit$coefficients[] <- row
+    variance <- variance + outcome_values(fit, design)^2
+  }
+  bounds <- function(pick) {
+    estimate <- pick(estimates)
+    cbind(estimate, normal_interval(estimate, sqrt(pick(variance)), level))
+  }
+  names <- c("fit", "lwr", "upr")
+  if (!every) {
+    return(`colnames<-`(bounds(\(x) under_arm(x, design$arm)), names))
+  }
+  all <- lapply(seq_along(design$arms), function(arm) bounds(\(x) x[, arm]))
+  names <- paste0(rep(arm_labels(design), each = 3), ":", names)
+  `colnames<-`(do.call(cbind, all), names)
 }

@@ -15,7 +15,8 @@
 #'
 #' @param object,fit A fit with several values of `tau`.
 #' @param tau One of the fitted values, to get the result that a single fit at
-#'   that quantile would give.
+#'   that quantile would give. In `itr_value()` too it picks the fit, whose
+#'   value is then a mean; for a quantile, judge `update(fit, tau = )`.
 #' @param parm The names or positions of the coefficients; by default all.
 #' @param level The confidence level of the bands.
 #' @param band Whether to give pointwise or simultaneous intervals.
@@ -151,10 +152,11 @@ vcov.rrITR_process <- function(object, ..., tau = NULL) {
 #' @export
 itr_value.rrITR_process <- function(fit, newdata = NULL,
                                     estimator = c("ipw", "aipw"), folds = NULL,
-                                    level = 0.95, seed = 1, ..., tau = NULL) {
+                                    level = 0.95, seed = 1, ..., rules = NULL,
+                                    cost = 0, budget = NULL, tau = NULL) {
   stack_quantiles(
     fit, "tau", itr_value, newdata, estimator, folds, level, resolve_seed(seed),
     ...,
-    tau = tau
+    rules = rules, cost = cost, budget = budget, tau = tau
   )
 }

@@ -1,4 +1,4 @@
-# What a fit's rule and policy say of the patients in a design.
+# What a fit's rule says of the patients in a design.
 
 # The contrasts' `values`, a column for each arm but the reference, and the size
 # of each patient's `rounding` error.
@@ -20,20 +20,12 @@ benefit_values <- function(fit, design = fit$design) {
   cbind(double(nrow(contrast)), if (design$maximize) contrast else -contrast)
 }
 
-# The position of each patient's recommended arm.
-best_arm <- function(fit, design = fit$design) {
-  apply_policy(rule_contrasts(fit, design), design)
-}
-
-apply_policy <- function(contrasts, design) {
-  core_value(.Call(wrap__apply_policy, c(contrasts, design["maximize"])))
-}
-
 # The fitted outcome under each arm, reference first.
 outcome_values <- function(fit, design = fit$design) {
   request <- core_rule(fit, design)
   request$propensities <- propensity_matrix(fit, design)[, -1, drop = FALSE]
   outcomes <- core_value(.Call(wrap__apply_rule, request))
+  colnames(outcomes) <- arm_labels(design)
   replace(outcomes, is.na(outcomes), NA) + (design$offset %||% 0)
 }
 

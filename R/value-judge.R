@@ -1,8 +1,9 @@
 # A fit's patients, or new ones, as its rules see them: in sample or held out.
 
-# A sample (see stages-design.R), of one stage for an ordinary fit. Each stage
-# gains its patients' `contrasts`, `best` arms, `propensities` and fitted
-# `outcomes`, and with `folds` the rest of Rust's `CrossFit`.
+# A sample (see stages-design.R), of one stage for an ordinary fit, with its
+# `basis` and `data`. Each stage gains its patients' `rows` in those data, their
+# `propensities`, fitted `outcomes` and `fold`, and a list of their `contrasts`
+# by each fold's rule. Without `folds` there is one fold.
 judge <- function(fit, newdata = NULL, folds = NULL, seed = 1) {
   if (!is.null(newdata) && !is.null(folds)) {
     abort("Give `newdata` or `folds`, not both: new data need no folds.")
@@ -10,25 +11,35 @@ judge <- function(fit, newdata = NULL, folds = NULL, seed = 1) {
   staged <- inherits(fit, "rrITR_stages")
   sample <- regime <- if (staged) unclass(fit) else one_stage(fit)
   if (!is.null(newdata)) {
+    newdata <- as.data.frame(check_data(newdata, "newdata"))
+    row.names(newdata) <- NULL
     sample <- if (staged) {
       observed_sample(fit, newdata)
     } else {
       one_stage(list(design = observed_design(fit, newdata)))
     }
   }
-  judged <- if (is.null(folds)) {
+  plan <- if (!is.null(folds)) {
+    list(folds = check_folds(folds, fit$design), seed = resolve_seed(seed))
+  }
+  judged <- if (is.null(plan)) {
     Map(judge_stage, regime$stages, sample$stages, !is.null(newdata))
   } else {
-    cross_fit(regime, folds, seed)
+    cross_fit(regime, plan)
   }
   complete <- function(stage, judged) {
+    design <- stage$design
     c(judged, list(
-      design = stage$design,
-      members = stage$members %||% seq_along(stage$design$arm),
-      best = apply_policy(judged$contrasts, stage$design)
+      design = design, members = stage$members %||% seq_along(design$arm),
+      rows = if (is.null(newdata)) design$rows else design$row_names
     ))
   }
-  list(design = sample$design, stages = Map(complete, sample$stages, judged))
+  basis <- if (is.null(newdata)) "in-sample" else "new data"
+  list(
+    design = sample$design, stages = Map(complete, sample$stages, judged),
+    data = newdata %||% fit$request$data, plan = plan, staged = staged,
+    basis = if (is.null(plan)) basis else "cross-fitted"
+  )
 }
 
 # New patients may have been randomised in other proportions, and then supply
@@ -41,16 +52,17 @@ judge_stage <- function(fit, stage, own_shares) {
     propensities[] <- rep(proportions(totals), each = nrow(propensities))
   }
   list(
-    contrasts = rule_contrasts(fit, design), propensities = propensities,
-    outcomes = outcome_values(fit, design)
+    contrasts = list(rule_contrasts(fit, design)), propensities = propensities,
+    outcomes = outcome_values(fit, design), fold = rep(1L, length(design$arm))
   )
 }
 
-cross_fit <- function(regime, folds, seed) {
-  plan <- list(
-    folds = check_folds(folds, regime$design), seed = resolve_seed(seed)
-  )
+cross_fit <- function(regime, plan) {
   core <- core_regime(regime)
+  folds <- plan$folds
+  if (folds * length(regime$design$outcome) > most_cells() / 4) {
+    abort("So many patients in so many `folds` exceed the memory. Use fewer.")
+  }
   results <- withCallingHandlers(
     core_watched(
       function(watch) .Call(wrap__cross_fit, core, plan, watch),
@@ -74,9 +86,13 @@ cross_fit <- function(regime, folds, seed) {
 }
 
 check_folds <- function(folds, design) {
-  units <- cluster_count(design)
-  most <- if (units > 0) units else sum(case_weights(design) > 0)
-  check_count(folds, least = 2, most = most)
+  check_count(folds, least = 2, most = unit_count(design))
+}
+
+# The number of independent units: clusters, or else patients.
+unit_count <- function(design) {
+  clusters <- cluster_count(design)
+  if (clusters > 0) clusters else sum(case_weights(design) > 0)
 }
 
 warn_folds <- function(result, fit) {

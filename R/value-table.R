@@ -1,72 +1,79 @@
-# Values and their standard errors from each patient's terms.
+# The table of values and gains.
 
-# `terms` has an element for each rule, the fitted one first: the `inverse`
-# propensity of the patients who follow it, and the `augmented` outcomes.
-# `design` gives the `outcome`, `weights`, `cluster` and `maximize`.
-value_table <- function(terms, design, estimator, level, basis) {
-  tables <- lapply(estimator, function(name) {
-    estimates <- lapply(terms, estimate_value, design, name)
-    value <- vapply(estimates, `[[`, numeric(1), "value")
-    influence <- do.call(cbind, lapply(estimates, `[[`, "influence"))
-    influence <- sum_by_unit(influence, design)
-    se <- sqrt(colSums(influence^2))
-    bounds <- normal_interval(value, se, level)
+# `rules` are as in value-rules.R, the fitted one first. `target` holds the
+# `estimator`, `level`, `tau` and `cost`.
+value_table <- function(rules, sample, patients, target) {
+  terms <- lapply(rules, value_terms, sample)
+  sign <- direction(sample$design)
+  charge <- sign * c(0, target$cost)
+  alike <- vapply(rules, rule_likeness, numeric(1), rules[[1]])
+  tables <- lapply(target$estimator, function(estimator) {
+    estimates <- lapply(terms, function(terms) {
+      if (is.null(target$tau)) {
+        return(estimate_net_mean(terms, patients, estimator, charge))
+      }
+      estimate_quantile(
+        terms, patients, estimator, charge, target$tau, target$level
+      )
+    })
+    rows <- mapply(
+      value_row, estimates, alike,
+      MoreArgs = list(estimates[[1]], patients, sign, target$level)
+    )
+    rows["gain_p", 1] <- NA
     data.frame(
-      rule = names(terms), estimator = name, value = value, se = se,
-      lower = bounds[, 1], upper = bounds[, 2],
-      gain = (value[1] - value) * if (design$maximize) 1 else -1,
-      gain_se = sqrt(colSums((influence[, 1] - influence)^2)),
+      rule = names(rules), estimator, t(replace(rows, is.nan(rows), NA)),
       row.names = NULL
     )
   })
-  table <- do.call(rbind, tables)
-  if (anyNA(table$value)) {
-    warn(
-      "No patient was treated as under the rule ",
-      list_values(unique(table$rule[is.na(table$value)])),
-      ", so its value is NA."
-    )
-  }
-  structure(table, basis = basis, class = c("rrITR_value", "data.frame"))
+  do.call(rbind, tables)
 }
 
-estimate_value <- function(terms, design, estimator) {
-  weights <- design$weights %||% rep(1, length(design$outcome))
-  weights <- weights / sum(weights)
-  if (sum(weights * terms$inverse) == 0) {
-    return(list(value = NA_real_, influence = weights * NA))
-  }
-  if (estimator == "ipw") {
-    weights <- weights * terms$inverse
-    value <- sum(weights * design$outcome) / sum(weights)
-    return(list(value = value, influence = weights * (design$outcome - value)))
-  }
-  value <- sum(weights * terms$augmented)
-  # The divisor n - 1; `sum_by_unit()` has its own for clusters.
-  count <- sum(weights > 0)
-  spread <- if (is.null(design$cluster)) sqrt(count / (count - 1)) else 1
-  list(value = value, influence = spread * weights * (terms$augmented - value))
+value_row <- function(estimate, alike, fitted, patients, sign, level) {
+  own <- student(estimate$value, sampling_error(estimate, patients), level)
+  bounds <- estimate$bounds %||% own[c("lower", "upper")]
+  gain <- combine_estimates(fitted, estimate, sign, -sign)
+  shared <- by_unit(fitted$swing, patients$cluster) *
+    by_unit(estimate$swing, patients$cluster)
+  between <- sum(by_unit(gain$swing, patients$cluster)^2) +
+    2 * (1 - alike) * sum(shared)
+  error <- sampling_error(gain, patients, if (alike < 1) between else 0)
+  paired <- student(gain$value, widen_for_ties(error, fitted, estimate), level)
+  c(
+    value = estimate$value, own["se"], lower = bounds[[1]], upper = bounds[[2]],
+    gain = gain$value, stats::setNames(paired, paste0("gain_", names(paired))),
+    n_effective = estimate$n_effective,
+    lopsided = is.null(estimate$bounds) && is_lopsided(estimate, patients)
+  )
 }
 
-value_basis <- function(newdata, folds) {
-  if (!is.null(newdata)) {
-    "Evaluated on new data."
-  } else if (!is.null(folds)) {
-    paste0(
-      "Cross-fitted in ", folds, " folds: no patient is judged by a rule that ",
-      "was fitted to them."
-    )
-  } else {
+# Two cross-fitted rules share their errors as far as their contrasts are
+# correlated. Sheppard's formula finds that from how often they disagree.
+rule_likeness <- function(rule, other) {
+  differ <- Map(\(a, b) rowSums(a$chances != b$chances) > 0, rule, other)
+  max(cos(pi * mean(unlist(differ))), 0)
+}
+
+# What the printout and the plot need to know of how a table was made.
+describe_evidence <- function(fit, sample, level) {
+  list(
+    basis = sample$basis, folds = sample$plan$folds, level = level,
+    outcome = outcome_name(if (sample$staged) fit$stages[[1]] else fit),
+    maximize = sample$design$maximize
+  )
+}
+
+describe_basis <- function(about) {
+  switch(about$basis,
+    "new data" = "Evaluated on new data.",
+    "cross-fitted" = paste0(
+      "Cross-fitted in ", about$folds, " folds: no patient is judged by a ",
+      "rule that was fitted to them."
+    ),
     paste(
-      "The fitted rule's value and gain are in-sample, and so optimistic. Use",
-      "`folds` or `newdata` for honest ones."
+      "The fitted rule's value and gain are in-sample, and so optimistic:",
+      "their intervals and p-values are no evidence for the rule. Use `folds`",
+      "or `newdata` for honest ones."
     )
-  }
-}
-
-#' @export
-print.rrITR_value <- function(x, digits = 4, ...) {
-  print(as.data.frame(x), digits = digits, row.names = FALSE, ...)
-  write_paragraphs(attr(x, "basis"))
-  invisible(x)
+  )
 }

@@ -1,65 +1,68 @@
-# Each patient's part in the value of a rule, over one stage or several.
+# Each patient's part in the mean outcome under a rule, over one stage or more.
 #
 # With m_k the product, up to stage k, of 1{A = rule} / propensity, the IPW
-# weight is m_K. The augmented outcome is
+# weight is m_K, times that for having an outcome. The augmented outcome is
 #   m_K Y + sum_k [m_(k-1) Q_k(rule) - m_k Q_k(A)],
 # where Q_k is stage k's fitted outcome. A stage for which a patient is not
 # eligible changes neither.
 
-most_fixed_regimes <- 32
-
-# The fitted rule and the fixed ones, each as a list of its arms at every stage.
-compared_rules <- function(sample) {
-  fixed <- fixed_regimes(sample)
-  c(list(fitted = lapply(sample$stages, `[[`, "best")), asplit(fixed, 1))
-}
-
-# The sequences of arms, one in each row, that the most patients followed.
-fixed_regimes <- function(sample) {
-  count <- length(sample$design$outcome)
-  sequences <- matrix(0L, 1, 0)
-  followers <- list(which(case_weights(sample$design) > 0))
-  labels <- "all"
-  for (stage in sample$stages) {
-    received <- stage$design$arm[match(seq_len(count), stage$members)]
-    grid <- expand.grid(
-      arm = seq_along(stage$design$arms), past = seq_along(followers)
-    )
-    followers <- Map(
-      function(rows, arm) rows[received[rows] %in% c(arm, NA)],
-      followers[grid$past], grid$arm
-    )
-    sizes <- lengths(followers)
-    common <- rank(-sizes, ties.method = "first") <= most_fixed_regimes
-    kept <- (sizes > 0 | length(sample$stages) == 1) & common
-    followers <- followers[kept]
-    grid <- grid[kept, ]
-    labels <- paste0(
-      labels[grid$past], if (ncol(sequences) > 0) ",", " ",
-      arm_labels(stage$design)[grid$arm]
-    )
-    sequences <- cbind(sequences[grid$past, , drop = FALSE], grid$arm)
+# What all rules share, with an element or a row for each patient. `fitted` has
+# a column for each arm of each stage. `received` has each stage's fitted
+# outcome under the arm received, carried on where there is no decision.
+value_patients <- function(fit, sample) {
+  design <- sample$design
+  count <- length(design$outcome)
+  received <- matrix(0, count, length(sample$stages))
+  fitted <- NULL
+  for (index in seq_along(sample$stages)) {
+    stage <- sample$stages[[index]]
+    received[stage$members, index:ncol(received)] <-
+      under_arm(stage$outcomes, stage$design$arm)
+    fitted <- cbind(fitted, among_patients(stage$outcomes, stage, count))
   }
-  structure(sequences, dimnames = list(labels, NULL))
+  observation <- observation_weights(fit, design)
+  first <- sample$stages[[1]]
+  patients <- list(
+    weights = case_weights(design), cluster = design$cluster,
+    arm = c(among_patients(first$design$arm, first, count)),
+    outcome = replace(design$outcome, observation == 0, 0),
+    observation = observation, fitted = fitted, received = received,
+    dropout = if (!sample$staged && !is.null(design$observed)) design
+  )
+  patients$pulls <- loss_pulls(fit, sample, patients)
+  c(patients, arm_leverage(patients, fit, sample))
 }
 
-# Each patient's `inverse` weight and `augmented` outcome under a `rule`.
+# A stage's `values` as a matrix for all `count` patients, with zeros.
+among_patients <- function(values, stage, count) {
+  spread <- matrix(0, count, NCOL(values))
+  spread[stage$members, ] <- values
+  spread
+}
+
+# A rule's `inverse` weights m_K; the `shares` of the fitted outcomes, which
+# with m_K times the last residual make the augmented outcome; and the `swing`
+# of each stage's weight that its doubt allows.
 value_terms <- function(rule, sample) {
-  outcome <- sample$design$outcome
-  inverse <- rep(1, length(outcome))
-  augmented <- double(length(outcome))
+  count <- length(sample$design$outcome)
+  inverse <- rep(1, count)
+  last <- double(count)
+  shares <- swing <- NULL
   for (index in seq_along(sample$stages)) {
     stage <- sample$stages[[index]]
     rows <- stage$members
-    received <- stage$design$arm
-    arm <- rep_len(rule[[index]], length(rows))
-    before <- inverse[rows]
-    chance <- under_arm(stage$propensities, received)
-    after <- before * (received == arm) / chance
-    augmented[rows] <- augmented[rows] +
-      before * under_arm(stage$outcomes, arm) -
-      after * under_arm(stage$outcomes, received)
-    inverse[rows] <- after
+    arm <- stage$design$arm
+    chances <- rule[[index]]$chances
+    chance <- under_arm(stage$propensities, arm)
+    own <- among_patients(inverse[rows] * chances, stage, count)
+    shares <- cbind(shares, own)
+    # The outcome that an earlier stage fitted gives way to this stage's.
+    earlier <- cbind(rows, last[rows])[last[rows] > 0, , drop = FALSE]
+    shares[earlier] <- shares[earlier] - inverse[earlier[, 1]]
+    last[rows] <- ncol(shares) - ncol(chances) + arm
+    inverse[rows] <- inverse[rows] * under_arm(chances, arm) / chance
+    doubt <- under_arm(rule[[index]]$doubt %||% (0 * chances), arm)
+    swing <- cbind(swing, among_patients(doubt / chance, stage, count))
   }
-  list(inverse = inverse, augmented = augmented + inverse * outcome)
+  list(inverse = inverse, shares = shares, swing = swing)
 }

@@ -1,18 +1,37 @@
 #' The value of a treatment rule
 #'
-#' Estimates the mean outcome if every patient followed the fitted rule, and
-#' compares it with giving everyone the same arm.
+#' Estimates the mean outcome, or a quantile, if every patient followed the
+#' fitted rule. It is compared with giving everyone the same arm, and with any
+#' other `rules`.
 #'
 #' Let \eqn{m_i} be one over the propensity of the arm received if that is the
-#' rule's arm, and zero otherwise. Inverse probability weighting (`"ipw"`) is
+#' rule's arm, and zero otherwise; under `dropout` it is also divided by the
+#' chance of having an outcome. Inverse probability weighting (`"ipw"`) is
 #' \eqn{\sum m_i Y_i / \sum m_i}. The augmented estimator (`"aipw"`) is the mean
 #' fitted outcome under the rule, plus the mean of \eqn{m_i} times the residual.
+#' A mean is not robust to outliers, whatever the loss. A quantile is: it is
+#' where the share of outcomes below it, estimated in the same way, is `tau`.
 #'
-#' A rule judged on the patients it was fitted to looks better than it is. Use
-#' `newdata` or `folds` for an honest value. Standard errors take the rule and
-#' the propensities as fixed, which for an estimated propensity is conservative.
-#' With `folds` they are somewhat too small when the rule is mostly noise.
-#' The value is a mean, so it is not robust to outliers, whatever the loss.
+#' A rule judged on the patients it was fitted to looks better than it is, and
+#' so do its intervals and p-values. Use `newdata` or `folds` for honest ones.
+#'
+#' @section Standard errors:
+#' They take the propensities as known, which is conservative if they were
+#' estimated; over several stages, the chances of dropout too. With `folds` they
+#' allow for the dependence between the folds' rules. Below 30 effective
+#' patients or clusters, or with over a tenth as many coefficients, they are
+#' corrected for leverage and referred to Student's t; `se` is then widened so
+#' that 1.96 times it gives the 95% interval. A quantile's own interval is not
+#' symmetric. A warning names any rule whose value suffers from poor overlap.
+#'
+#' @section Costs and budgets:
+#' An arm's net benefit is its gain over the reference, less its `cost`. Under a
+#' `budget`, those with the most net benefit get their best arm, and the others
+#' the reference. Nobody is treated at a loss, and equal patients are treated
+#' alike, so part of a budget may go unspent. With `folds`, each fold's rule
+#' sets its cutoff among all the patients. The rule `"random"` spends the whole
+#' budget by lot, in equal parts on the arms other than the reference. A regime
+#' of several stages takes no cost or budget.
 #'
 #' @param fit A fit from [rrITR()] or one of its relatives.
 #' @param newdata Other patients to judge the rule on, with their outcomes and
@@ -20,34 +39,82 @@
 #' @param estimator `"ipw"`, `"aipw"` or both.
 #' @param folds The number of folds for cross-fitting: each patient is judged by
 #'   a rule, baseline and propensity fitted to the other folds. Clusters are
-#'   kept whole; without clusters, folds are balanced by arm.
+#'   kept whole, and folds are balanced by arm.
 #' @param level The confidence level.
 #' @param seed The seed that assigns the folds; `NULL` draws one from R's random
 #'   numbers.
 #' @param ... Must be empty.
+#' @param rules A named list of other rules. Each is a one-sided formula or a
+#'   function of the data that gives arms, a vector of arms, or another fit. A
+#'   fit is refitted in the same `folds`, and heeds `cost` and `budget`. For
+#'   several stages, each is another regime or a list with a rule for each
+#'   stage.
+#' @param cost What an arm must gain over the reference to be worth giving, in
+#'   the outcome's units: a number, or one named for each other arm. Values are
+#'   net of it.
+#' @param budget The largest share of the patients, by weight, who may get an
+#'   arm other than the reference. Several give a curve.
+#' @param tau A quantile of the outcome to take in place of the mean. For a
+#'   [quantile process][rrITR_process] it picks one of the fits instead.
 #' @return A data frame with a row for each `estimator` and `rule`: `"fitted"`,
-#'   then `"all <arm>"` for each arm. `value` has the standard error `se` and
-#'   the interval from `lower` to `upper`. `gain` is how much better the fitted
-#'   rule does than that row's, and `gain_se` is its paired standard error.
+#'   `"all <arm>"` for each arm, and the names of `rules`. With several budgets
+#'   these rows and `"random"` are repeated for each value of a column `budget`.
+#'   * `value` has the standard error `se` and the interval from `lower` to
+#'     `upper`.
+#'   * `gain` is how much better the fitted rule does than that row's, with the
+#'     paired `gain_se`, `gain_lower`, `gain_upper` and the two-sided `gain_p`.
+#'   * `n_effective` is the number of equally weighted patients that the value
+#'     is worth. With clusters it counts clusters.
+#'
+#'   It has [plot() and tidy()][plot.rrITR_value] methods.
+#' @seealso [itr_effects()] for the effect of treatment in groups.
 #' @examples
 #' fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
-#' itr_value(fit, estimator = "aipw", folds = 5)
 #' itr_value(fit, newdata = simulate_trial(1000, seed = 2))
+#'
+#' guideline <- list(guideline = ~ ifelse(x1 > 0, 1, 0))
+#' itr_value(fit, estimator = "aipw", folds = 5, rules = guideline, tau = 0.5)
+#'
+#' plot(itr_value(fit, folds = 5, cost = 0.2, budget = 0:10 / 10))
 #' @export
 itr_value <- function(fit, newdata = NULL, estimator = c("ipw", "aipw"),
-                      folds = NULL, level = 0.95, seed = 1, ...) {
+                      folds = NULL, level = 0.95, seed = 1, ..., rules = NULL,
+                      cost = 0, budget = NULL, tau = NULL) {
   check_fit(fit)
   UseMethod("itr_value")
 }
 
 #' @export
 itr_value.rrITR <- function(fit, newdata = NULL, estimator = c("ipw", "aipw"),
-                            folds = NULL, level = 0.95, seed = 1, ...) {
+                            folds = NULL, level = 0.95, seed = 1, ...,
+                            rules = NULL, cost = 0, budget = NULL, tau = NULL) {
   check_no_dots(...)
-  estimator <- check_choice(estimator, several = TRUE)
-  level <- check_level(level)
+  limits <- as_limits(cost, budget, fit$design, several = TRUE)
+  if (inherits(fit, "rrITR_stages") && is_limited(limits)) {
+    refuse_staged_limits()
+  }
+  target <- list(
+    estimator = check_choice(estimator, c("ipw", "aipw"), several = TRUE),
+    level = check_level(level), tau = if (!is.null(tau)) check_level(tau),
+    cost = limits$cost
+  )
   sample <- judge(fit, newdata, folds, seed)
-  terms <- lapply(compared_rules(sample), value_terms, sample)
-  basis <- value_basis(newdata, folds)
-  value_table(terms, sample$design, estimator, level, basis)
+  patients <- value_patients(fit, sample)
+  compared <- compared_rules(rules, fit, sample, limits)
+  tables <- lapply(compared, value_table, sample, patients, target)
+  table <- do.call(rbind, tables)
+  if (length(tables) > 1) {
+    table$budget <- rep(limits$budget, each = nrow(tables[[1]]))
+  }
+  warn_thin_values(table, target$tau)
+  warn_poor_overlap(do.call(c, compared), sample)
+  about <- c(
+    describe_evidence(fit, sample, target$level), limits,
+    list(tau = target$tau, lopsided = any(table$lopsided > 0))
+  )
+  structure(
+    table[names(table) != "lopsided"],
+    basis = describe_basis(about), about = about,
+    class = c("rrITR_value", "data.frame")
+  )
 }

@@ -11,7 +11,11 @@ itr_value(
   folds = NULL,
   level = 0.95,
   seed = 1,
-  ...
+  ...,
+  rules = NULL,
+  cost = 0,
+  budget = NULL,
+  tau = NULL
 )
 }
 \arguments{
@@ -24,7 +28,7 @@ treatments. Incomplete rows are left out.}
 
 \item{folds}{The number of folds for cross-fitting: each patient is judged by
 a rule, baseline and propensity fitted to the other folds. Clusters are
-kept whole; without clusters, folds are balanced by arm.}
+kept whole, and folds are balanced by arm.}
 
 \item{level}{The confidence level.}
 
@@ -32,31 +36,86 @@ kept whole; without clusters, folds are balanced by arm.}
 numbers.}
 
 \item{...}{Must be empty.}
+
+\item{rules}{A named list of other rules. Each is a one-sided formula or a
+function of the data that gives arms, a vector of arms, or another fit. A
+fit is refitted in the same \code{folds}, and heeds \code{cost} and \code{budget}. For
+several stages, each is another regime or a list with a rule for each
+stage.}
+
+\item{cost}{What an arm must gain over the reference to be worth giving, in
+the outcome's units: a number, or one named for each other arm. Values are
+net of it.}
+
+\item{budget}{The largest share of the patients, by weight, who may get an
+arm other than the reference. Several give a curve.}
+
+\item{tau}{A quantile of the outcome to take in place of the mean. For a
+\link[=rrITR_process]{quantile process} it picks one of the fits instead.}
 }
 \value{
 A data frame with a row for each \code{estimator} and \code{rule}: \code{"fitted"},
-then \code{"all <arm>"} for each arm. \code{value} has the standard error \code{se} and
-the interval from \code{lower} to \code{upper}. \code{gain} is how much better the fitted
-rule does than that row's, and \code{gain_se} is its paired standard error.
+\code{"all <arm>"} for each arm, and the names of \code{rules}. With several budgets
+these rows and \code{"random"} are repeated for each value of a column \code{budget}.
+\itemize{
+\item \code{value} has the standard error \code{se} and the interval from \code{lower} to
+\code{upper}.
+\item \code{gain} is how much better the fitted rule does than that row's, with the
+paired \code{gain_se}, \code{gain_lower}, \code{gain_upper} and the two-sided \code{gain_p}.
+\item \code{n_effective} is the number of equally weighted patients that the value
+is worth. With clusters it counts clusters.
+}
+
+It has \link[=plot.rrITR_value]{plot() and tidy()} methods.
 }
 \description{
-Estimates the mean outcome if every patient followed the fitted rule, and
-compares it with giving everyone the same arm.
+Estimates the mean outcome, or a quantile, if every patient followed the
+fitted rule. It is compared with giving everyone the same arm, and with any
+other \code{rules}.
 }
 \details{
 Let \eqn{m_i} be one over the propensity of the arm received if that is the
-rule's arm, and zero otherwise. Inverse probability weighting (\code{"ipw"}) is
+rule's arm, and zero otherwise; under \code{dropout} it is also divided by the
+chance of having an outcome. Inverse probability weighting (\code{"ipw"}) is
 \eqn{\sum m_i Y_i / \sum m_i}. The augmented estimator (\code{"aipw"}) is the mean
 fitted outcome under the rule, plus the mean of \eqn{m_i} times the residual.
+A mean is not robust to outliers, whatever the loss. A quantile is: it is
+where the share of outcomes below it, estimated in the same way, is \code{tau}.
 
-A rule judged on the patients it was fitted to looks better than it is. Use
-\code{newdata} or \code{folds} for an honest value. Standard errors take the rule and
-the propensities as fixed, which for an estimated propensity is conservative.
-With \code{folds} they are somewhat too small when the rule is mostly noise.
-The value is a mean, so it is not robust to outliers, whatever the loss.
+A rule judged on the patients it was fitted to looks better than it is, and
+so do its intervals and p-values. Use \code{newdata} or \code{folds} for honest ones.
 }
+\section{Standard errors}{
+
+They take the propensities as known, which is conservative if they were
+estimated; over several stages, the chances of dropout too. With \code{folds} they
+allow for the dependence between the folds' rules. Below 30 effective
+patients or clusters, or with over a tenth as many coefficients, they are
+corrected for leverage and referred to Student's t; \code{se} is then widened so
+that 1.96 times it gives the 95\% interval. A quantile's own interval is not
+symmetric. A warning names any rule whose value suffers from poor overlap.
+}
+
+\section{Costs and budgets}{
+
+An arm's net benefit is its gain over the reference, less its \code{cost}. Under a
+\code{budget}, those with the most net benefit get their best arm, and the others
+the reference. Nobody is treated at a loss, and equal patients are treated
+alike, so part of a budget may go unspent. With \code{folds}, each fold's rule
+sets its cutoff among all the patients. The rule \code{"random"} spends the whole
+budget by lot, in equal parts on the arms other than the reference. A regime
+of several stages takes no cost or budget.
+}
+
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
-itr_value(fit, estimator = "aipw", folds = 5)
 itr_value(fit, newdata = simulate_trial(1000, seed = 2))
+
+guideline <- list(guideline = ~ ifelse(x1 > 0, 1, 0))
+itr_value(fit, estimator = "aipw", folds = 5, rules = guideline, tau = 0.5)
+
+plot(itr_value(fit, folds = 5, cost = 0.2, budget = 0:10 / 10))
+}
+\seealso{
+\code{\link[=itr_effects]{itr_effects()}} for the effect of treatment in groups.
 }

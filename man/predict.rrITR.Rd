@@ -7,10 +7,12 @@
 \method{predict}{rrITR}(
   object,
   newdata = NULL,
-  type = c("treatment", "contrast", "outcome"),
+  type = c("treatment", "contrast", "outcome", "outcomes"),
   interval = c("none", "confidence"),
   level = 0.95,
-  ...
+  ...,
+  cost = 0,
+  budget = NULL
 )
 }
 \arguments{
@@ -19,37 +21,53 @@
 \item{newdata}{A data frame; by default the patients of the fit. Columns are
 matched by name, and a row with \code{NA} gets \code{NA}.}
 
-\item{type}{\itemize{
+\item{type}{What to predict:
+\itemize{
 \item \code{"treatment"}: the best arm, in the coding of the data. A tie goes to
 the reference.
-\itemize{
 \item \code{"contrast"}: the outcome under each other arm minus that under the
 reference. Like \code{"treatment"}, it needs only the contrast's variables.
 \item \code{"outcome"}: the fitted outcome under the arm in the treatment column.
-}
+\item \code{"outcomes"}: the fitted outcome under every arm, reference first. It
+needs no treatment column.
 }}
 
-\item{interval}{\code{"confidence"} (or \code{TRUE}) adds pointwise intervals to the
-contrast.}
+\item{interval}{\code{"confidence"} (or \code{TRUE}) adds pointwise intervals to
+contrasts or outcomes.}
 
 \item{level}{The confidence level.}
 
 \item{...}{\code{se}, \code{R}, \code{resample} and \code{seed} for the intervals, as in
 \code{\link[=summary.rrITR]{summary.rrITR()}}.}
+
+\item{cost}{What an arm must gain over the reference to be recommended, in
+the outcome's units: a number, or one named for each other arm.}
+
+\item{budget}{The largest share of these patients who may get an arm other
+than the reference; those with the most net benefit get it. Nobody is
+treated at a loss, and equal patients are treated alike. The fit's own
+patients count by their weights, and the rows of \code{newdata} equally.}
 }
 \value{
-A vector with a value for each patient. With more than two arms the
-contrast is a matrix with a column for each arm but the reference. With
-intervals it has the columns \code{fit}, \code{lwr} and \code{upr}, as \code{arm:fit} and so on
-for more than two arms.
+A vector with a value for each patient, or a matrix with a column for
+each arm: for \code{"outcomes"}, and for the contrasts of more than two arms.
+With intervals each column becomes \code{fit}, \code{lwr} and \code{upr}, as \code{arm:fit} and
+so on if there are several.
 }
 \description{
-The best arm for each patient, the contrast behind that choice, or the
-fitted outcome.
+The best arm for each patient, the contrast behind that choice, or fitted
+outcomes.
+}
+\details{
+An outcome's interval is for its fitted value, not for one patient's outcome.
+Unlike a contrast's, it needs the baseline to be right. It is given where the
+terms are the user's own, and not after they were selected or learnt.
 }
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))
 patients <- data.frame(x1 = c(-1, 1), x2 = 0, x3 = 0)
 predict(fit, patients)
 predict(fit, patients, type = "contrast", interval = "confidence")
+predict(fit, patients, type = "outcomes")
+table(predict(fit, cost = 0.5, budget = 0.2))
 }

@@ -32,6 +32,9 @@
   level = 0.95,
   seed = 1,
   ...,
+  rules = NULL,
+  cost = 0,
+  budget = NULL,
   tau = NULL
 )
 }
@@ -44,7 +47,8 @@
 \item{level}{The confidence level of the bands.}
 
 \item{tau}{One of the fitted values, to get the result that a single fit at
-that quantile would give.}
+that quantile would give. In \code{itr_value()} too it picks the fit, whose
+value is then a mean; for a quantile, judge \code{update(fit, tau = )}.}
 
 \item{parm}{The names or positions of the coefficients; by default all.}
 
@@ -57,10 +61,23 @@ treatments. Incomplete rows are left out.}
 
 \item{folds}{The number of folds for cross-fitting: each patient is judged by
 a rule, baseline and propensity fitted to the other folds. Clusters are
-kept whole; without clusters, folds are balanced by arm.}
+kept whole, and folds are balanced by arm.}
 
 \item{seed}{The seed that assigns the folds; \code{NULL} draws one from R's random
 numbers.}
+
+\item{rules}{A named list of other rules. Each is a one-sided formula or a
+function of the data that gives arms, a vector of arms, or another fit. A
+fit is refitted in the same \code{folds}, and heeds \code{cost} and \code{budget}. For
+several stages, each is another regime or a list with a rule for each
+stage.}
+
+\item{cost}{What an arm must gain over the reference to be worth giving, in
+the outcome's units: a number, or one named for each other arm. Values are
+net of it.}
+
+\item{budget}{The largest share of the patients, by weight, who may get an
+arm other than the reference. Several give a curve.}
 }
 \value{
 \code{coef()}, \code{fitted()} and \code{residuals()} give a matrix with a column

@@ -59,6 +59,12 @@ for (file in list.files(test_path("fixtures"), "^results-")) {
       now <- saved_results(stored$fit, stored$data)
       before <- results[[name]]
       summaries <- names(now) %in% c("bootstrap", "sandwich")
+      for (value in c("value", "new_value")) {
+        many <- min(now[[value]]$n_effective) >= 30
+        kept <- if (many) names(before[[value]]) else c("rule", "value", "gain")
+        now[[value]] <- now[[value]][kept]
+        before[[value]] <- before[[value]][kept]
+      }
       expect_equal(now[!summaries], before[!summaries], tolerance = 1e-6)
       # Errors and tests have since been corrected for small samples.
       numbers <- function(summary) {

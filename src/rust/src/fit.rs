@@ -3,14 +3,13 @@
 use extendr_api::prelude::*;
 use rritr_core::learner::{Fit, Linear};
 use rritr_core::nuisance::{leverage_weights, DropoutModels, Nuisance, Propensities};
-use rritr_core::rule::Contrasts;
 use rritr_core::{flexible, registry, Control, Model, Patients};
 
 use crate::convert::{
     as_matrix, as_plain, contrasts_to_r, matrix_to_r, plain_to_r, Fields, Settings, TrialData,
 };
 use crate::entry::{respond, watched};
-use crate::regime::{read_policy, with_regime};
+use crate::regime::with_regime;
 
 /// Fits every stage of a regime.
 #[extendr]
@@ -145,22 +144,6 @@ fn apply_propensity(request: Robj) -> Robj {
     })
 }
 
-/// The position of each patient's arm under a policy, from the contrasts.
-#[extendr]
-fn apply_policy(request: Robj) -> Robj {
-    respond(|| {
-        let request = Fields::new(&request)?;
-        let contrasts = Contrasts {
-            values: request.matrix("values")?.to_owned(),
-            rounding: request.numbers("rounding")?.to_vec(),
-        };
-        let arms = read_policy(&request)?.recommend(&contrasts).into_iter();
-        Ok(arms
-            .map(|arm| arm.map_or(i32::na(), |arm| arm as i32 + 1))
-            .collect_robj())
-    })
-}
-
 extendr_module! {
     mod fit;
     fn fit_regime;
@@ -168,5 +151,4 @@ extendr_module! {
     fn patient_weights;
     fn apply_rule;
     fn apply_propensity;
-    fn apply_policy;
 }

@@ -6,7 +6,7 @@ use rritr_core::learner::Fit;
 use rritr_core::nuisance::Nuisance;
 use rritr_core::{Control, Error};
 
-use crate::convert::{contrasts_to_r, matrix_to_r, Fields};
+use crate::convert::{matrix_to_r, Fields};
 use crate::entry::respond;
 use crate::regime::with_regime;
 
@@ -43,34 +43,6 @@ fn bootstrap(regime: Robj, plan: Robj, watch: Robj) -> Robj {
             failure = failure.collect::<Vec<_>>()
         )
         .into())
-    })
-}
-
-/// Every stage's held-out results, for a `plan` of `folds` and a `seed`.
-#[extendr]
-fn cross_fit(regime: Robj, plan: Robj, watch: Robj) -> Robj {
-    respond(|| {
-        let plan = Fields::new(&plan)?;
-        let (folds, seed) = (plan.count("folds")?, plan.seed("seed")?);
-        let stages = with_regime(&regime, &watch, |regime, _, control| {
-            inference::cross_fit(regime, folds, seed, control)
-        })?;
-        let stages = stages.iter().map(|stage| {
-            list!(
-                fold = stage
-                    .fold
-                    .iter()
-                    .map(|&fold| fold as i32 + 1)
-                    .collect_robj(),
-                contrasts = contrasts_to_r(&stage.contrasts),
-                propensities = matrix_to_r(stage.propensities.as_ref()),
-                outcomes = matrix_to_r(stage.outcomes.as_ref()),
-                covariances = matrix_to_r(stage.covariances.as_ref()),
-                lost = stage.lost.iter().copied().collect_robj(),
-                status = stage.status.name()
-            )
-        });
-        Ok(List::from_values(stages).into())
     })
 }
 
@@ -187,7 +159,6 @@ fn score_test(regime: Robj, hypothesis: Robj, watch: Robj) -> Robj {
 extendr_module! {
     mod inference;
     fn bootstrap;
-    fn cross_fit;
     fn working;
     fn sandwich;
     fn influence;

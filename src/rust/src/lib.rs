@@ -11,6 +11,7 @@ mod pages;
 mod regime;
 mod simulation;
 mod system;
+mod value;
 
 use extendr_api::prelude::*;
 
@@ -24,4 +25,5 @@ extendr_module! {
     use kci;
     use simulation;
     use system;
+    use value;
 }

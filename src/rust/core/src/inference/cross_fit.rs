@@ -11,14 +11,13 @@ use crate::{Control, Result};
 /// The held-out results of one stage, with a row for each of its patients.
 pub struct CrossFit {
     pub fold: Vec<usize>,
-    pub contrasts: Contrasts,
+    /// The contrasts of all the patients by each fold's rule. A budget's cutoff is set
+    /// among them all, and their spread tells how firm a decision is.
+    pub contrasts: Vec<Contrasts>,
     /// A column for each arm but the reference.
     pub propensities: Mat<f64>,
     /// A column for each arm.
     pub outcomes: Mat<f64>,
-    /// The jackknife covariance of a patient's contrasts over the folds' rules, as a
-    /// row that holds the whole matrix.
-    pub covariances: Mat<f64>,
     /// Whether some fold could not estimate each coefficient.
     pub lost: Vec<bool>,
     /// The first trouble that any fold had.
@@ -56,40 +55,22 @@ fn gather(
     let (patients, rows, others) = (stage.trial.patients(), fold.len(), stage.trial.arms - 1);
     let mut result = CrossFit {
         fold,
-        contrasts: Contrasts {
-            values: Mat::zeros(rows, others),
-            rounding: vec![0.0; rows],
-        },
+        contrasts: Vec::new(),
         propensities: Mat::zeros(rows, others),
         outcomes: Mat::zeros(rows, others + 1),
-        covariances: Mat::zeros(rows, others * others),
         lost: vec![false; stage.trial.width()],
         status: Status::Converged,
     };
-    let mut mean = Mat::<f64>::zeros(rows, others);
     for (index, StageFit { fit, nuisance, .. }) in fits.iter().enumerate() {
         control.context.check()?;
         let propensities = nuisance.propensities.values.as_ref();
-        let contrasts = fit.rule.contrasts(&patients);
+        result.contrasts.push(fit.rule.contrasts(&patients));
         let outcomes = fit.rule.outcomes(&patients, propensities);
         for row in (0..rows).filter(|&row| result.fold[row] == index) {
             let own = propensities.row(row.min(propensities.nrows() - 1));
             result.propensities.row_mut(row).copy_from(own);
             result.outcomes.row_mut(row).copy_from(outcomes.row(row));
-            result
-                .contrasts
-                .values
-                .row_mut(row)
-                .copy_from(contrasts.values.row(row));
-            result.contrasts.rounding[row] = contrasts.rounding[row];
         }
-        // Welford's update, scaled as the jackknife's sum of squares.
-        let (gap, seen) = (&contrasts.values - &mean, index as f64 + 1.0);
-        let share = (1.0 - 1.0 / seen) * (1.0 - 1.0 / fits.len() as f64);
-        result.covariances += Mat::from_fn(rows, others * others, |row, j| {
-            share * gap[(row, j / others)] * gap[(row, j % others)]
-        });
-        mean += gap * faer::Scale(1.0 / seen);
         for (lost, coefficient) in result.lost.iter_mut().zip(fit.rule.coefficients()) {
             *lost |= coefficient.is_nan();
         }

@@ -1,0 +1,80 @@
+# From contrasts to arms, by Rust's `Policy`: direction, ties, cost and budget.
+#
+# `limits` holds the `cost` of each arm but the reference, and a `budget`.
+
+# The position of each patient's recommended arm.
+best_arm <- function(fit, design = fit$design) {
+  apply_policy(rule_contrasts(fit, design), design)
+}
+
+apply_policy <- function(contrasts, design, limits = NULL) {
+  allocate(contrasts, design, limits)$arm
+}
+
+# Each patient's `arm`, and the `cutoff` of net benefit that the budget sets.
+allocate <- function(contrasts, design, limits = NULL) {
+  weights <- if (!is.null(limits$budget)) as.double(case_weights(design))
+  request <- c(contrasts, limits, design["maximize"], list(weights = weights))
+  core_value(.Call(wrap__apply_policy, request))
+}
+
+# 1 if larger outcomes are better, and otherwise -1.
+direction <- function(design) {
+  if (design$maximize) 1 else -1
+}
+
+# The user's `cost` and `budget`, of which there may be `several`.
+as_limits <- function(cost, budget, design, several = FALSE) {
+  list(cost = as_cost(cost, design), budget = as_budget(budget, several))
+}
+
+is_limited <- function(limits) {
+  any(limits$cost != 0) || !is.null(limits$budget)
+}
+
+as_cost <- function(cost, design) {
+  labels <- arm_labels(design)
+  if (!is.numeric(cost) || length(cost) == 0 || !all(is.finite(cost))) {
+    abort("`cost` must be finite numbers, not ", describe_value(cost), ".")
+  }
+  if (length(cost) == 1 && is.null(names(cost))) {
+    return(rep(as.double(cost), length(labels) - 1))
+  }
+  arms <- match_text(names(cost), labels)
+  if (!setequal(c(1, arms), seq_along(labels)) || anyDuplicated(arms)) {
+    abort(
+      "`cost` must be one number without a name, or have one named for each ",
+      "arm but the reference: ", list_values(labels[-1]), "."
+    )
+  }
+  if (any(cost[arms == 1] != 0)) {
+    abort(
+      "`cost` is counted from the reference, ", list_values(labels[1]),
+      ", so subtract its cost from every arm's."
+    )
+  }
+  as.double(cost[match(seq_along(labels)[-1], arms)])
+}
+
+as_budget <- function(budget, several) {
+  if (is.null(budget)) {
+    return(NULL)
+  }
+  counted <- length(budget) == 1 || (several && length(budget) > 0)
+  shares <- is.numeric(budget) && isTRUE(all(budget >= 0 & budget <= 1))
+  if (!counted || !shares || anyDuplicated(budget)) {
+    abort(
+      "`budget` must be ", if (several) "different shares" else "one share",
+      " of the patients, from 0 to 1, not ", describe_value(budget), "."
+    )
+  }
+  as.double(budget)
+}
+
+refuse_staged_limits <- function() {
+  abort(
+    "`cost` and `budget` have no clear meaning over several stages, since a ",
+    "limit on one decision changes what is best at the others. Subtract the ",
+    "costs from the outcome, and fit again."
+  )
+}

@@ -1,0 +1,87 @@
+//! Entry points for judging a rule: its decisions, held-out results and dropout.
+
+use extendr_api::prelude::*;
+use rritr_core::nuisance::{leverage_weights, DropoutModels};
+use rritr_core::policy::Limits;
+use rritr_core::rule::Contrasts;
+use rritr_core::{inference, Control, Error};
+
+use crate::convert::{contrasts_to_r, matrix_to_r, Fields, TrialData};
+use crate::entry::{respond, watched};
+use crate::regime::{read_policy, with_regime};
+
+/// The position of each patient's `arm` under a policy, and the budget's `cutoff`.
+#[extendr]
+fn apply_policy(request: Robj) -> Robj {
+    respond(|| {
+        let request = Fields::new(&request)?;
+        let contrasts = Contrasts {
+            values: request.matrix("values")?.to_owned(),
+            rounding: request.numbers("rounding")?.to_vec(),
+        };
+        let numbers = |name| request.read_optional(name, Robj::as_real_slice);
+        let limits = Limits {
+            costs: numbers("cost")?.unwrap_or_default(),
+            budget: request.read_optional("budget", Robj::as_real)?,
+            weights: numbers("weights")?,
+        };
+        let rows = contrasts.values.nrows();
+        Error::require(limits.weights.is_none_or(|x| x.len() == rows), "weights")?;
+        let allocation = read_policy(&request)?.allocate(&contrasts, &limits);
+        let position = |arm: &Option<usize>| arm.map_or(i32::na(), |arm| arm as i32 + 1);
+        let arm = allocation.arms.iter().map(position).collect_robj();
+        Ok(list!(arm = arm, cutoff = allocation.cutoff).into())
+    })
+}
+
+/// Every stage's held-out results, for a `plan` of `folds` and a `seed`.
+#[extendr]
+fn cross_fit(regime: Robj, plan: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let plan = Fields::new(&plan)?;
+        let (folds, seed) = (plan.count("folds")?, plan.seed("seed")?);
+        let stages = with_regime(&regime, &watch, |regime, _, control| {
+            inference::cross_fit(regime, folds, seed, control)
+        })?;
+        let stages = stages.iter().map(|stage| {
+            list!(
+                fold = stage
+                    .fold
+                    .iter()
+                    .map(|&fold| fold as i32 + 1)
+                    .collect_robj(),
+                contrasts = List::from_values(stage.contrasts.iter().map(contrasts_to_r)),
+                propensities = matrix_to_r(stage.propensities.as_ref()),
+                outcomes = matrix_to_r(stage.outcomes.as_ref()),
+                lost = stage.lost.iter().copied().collect_robj(),
+                status = stage.status.name()
+            )
+        });
+        Ok(List::from_values(stages).into())
+    })
+}
+
+/// What each patient adds to sums of weighted `terms` by moving the dropout models.
+#[extendr]
+fn dropout_effects(request: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let data = TrialData::new(&request)?;
+        let request = Fields::new(&request)?;
+        let (trial, terms) = (data.trial()?, request.matrix("terms")?);
+        Error::require(terms.nrows() == trial.rows(), "terms")?;
+        let effects = watched(&watch, |context| {
+            let leverage = leverage_weights(&trial, context)?;
+            DropoutModels::fit(&trial, leverage.as_deref(), &Control::new(context))?
+                .ok_or_else(|| Error::Malformed("dropout".to_owned()))?
+                .effects(terms, context)
+        })?;
+        Ok(matrix_to_r(effects.as_ref()))
+    })
+}
+
+extendr_module! {
+    mod value;
+    fn apply_policy;
+    fn cross_fit;
+    fn dropout_effects;
+}
