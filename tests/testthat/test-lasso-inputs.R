@@ -57,7 +57,7 @@ test_that("outcomes without noise, and models without choice, are fitted", {
   for (loss in c("squared", "pinball")) {
     fit <- rrITR_lasso(y ~ ., data, loss = loss)
     expect_identical(selected_terms(fit), "X1")
-    flat <- rrITR_lasso(0 * y ~ ., data, loss = loss)
+    flat <- suppressWarnings(rrITR_lasso(0 * y ~ ., data, loss = loss))
     expect_true(all(coef(flat) == 0))
   }
   data <- sparse_trial()
