@@ -98,9 +98,9 @@ warn_weights <- function(design) {
 }
 
 # Only none is 0%, and only all is 100%.
-percent_of <- function(share) {
+percent_of <- function(share, digits = 2) {
   rest <- if (share > 0.99 && share < 1) 1 - share
-  digits <- 2 + ceiling(-log10(100 * (rest %||% 0.01)))
+  digits <- max(digits, 2 + ceiling(-log10(100 * (rest %||% 0.01))))
   paste0(format(signif(100 * share, digits), digits = 15, scientific = 9), "%")
 }
 

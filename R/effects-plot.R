@@ -67,8 +67,7 @@ plot_calibration <- function(table, about, ...) {
     main = evidence_title("Calibration of the rule", about),
     xlab = paste("Predicted", effect_label(table, about)), ylab = "Observed"
   )
-  with_measured_panel(x, y, axis_margin(y), titles, key, ..., code = {
-    draw_left_axis()
+  with_panel(x, y, c(titles, list(key = key)), ..., code = {
     graphics::abline(h = if (about$ratio) 1 else 0, col = "grey85")
     graphics::abline(0, 1, col = "grey40", lty = 2)
     graphics::segments(x, table$lower, x, table$upper, col = colours, lwd = 2)

@@ -13,7 +13,8 @@ plot_benefit <- function(fit, ...) {
   )
   other <- if (length(labels) == 2) labels[2] else "the best other arm"
   colours <- arm_colours(design)
-  shares <- vapply(recommended_shares(fit), percent_of, "")
+  shares <- recommended_shares(fit)
+  shares <- mapply(percent_of, shares, 2 + (shares >= 0.1))
   settings <- list(
     xlab = "Patients, sorted by benefit (%)",
     ylab = paste(

@@ -35,7 +35,7 @@ draw_intervals <- function(row, series, estimate, lower, upper, colours, marks,
                            null = 0) {
   count <- length(colours)
   stripes <- -seq(2, max(row) + 2, by = 2)
-  ends <- graphics::grconvertX(c(0.002, 1), "npc")
+  ends <- graphics::grconvertX(c(0.005, 1), "npc")
   graphics::rect(
     ends[1], stripes - 0.5, ends[2], stripes + 0.5,
     col = ifelse(stripes < -max(row), NA, "grey96"), border = NA
@@ -91,14 +91,4 @@ spoken_columns <- function(design) {
   level <- substring(columns, nchar(terms) + 1)
   terms <- sub("^`(.*)`$", "\\1", terms)
   ifelse(terms %in% factors, paste0(spoken_name(terms), ": ", level), columns)
-}
-
-# Opens a panel that covers `x` and `y`. The user's `...` override `defaults`.
-new_panel <- function(x, y, defaults, ...) {
-  settings <- list(
-    x = range(x, finite = TRUE), y = range(y, finite = TRUE),
-    type = "n", las = 1, bty = "l", font.main = 1
-  )
-  settings <- utils::modifyList(c(settings, defaults), list(...))
-  do.call(graphics::plot.default, settings, quote = TRUE)
 }

@@ -133,7 +133,7 @@ print_conclusions <- function(x) {
 }
 
 describe_shares <- function(shares) {
-  percent <- vapply(shares, percent_of, "")
+  percent <- mapply(percent_of, shares, 2 + (shares >= 0.1))
   percent[shares == 0] <- "nobody"
   percent[shares == 1] <- "everyone"
   arms <- arm_names(list(arms = names(shares)))

@@ -84,8 +84,7 @@ plot_budget <- function(table, about, ...) {
     col = c(colour, pale(colour), "grey30"), lty = c(1, 1, 2), lwd = c(2, 9, 2)
   )
   percent <- 100 * drawn$budget
-  with_measured_panel(percent, y, axis_margin(y), titles, key, ..., code = {
-    draw_left_axis()
+  with_panel(percent, y, c(titles, list(key = key)), ..., code = {
     draw_band(percent, drawn$lower, drawn$upper, pale(colour))
     graphics::lines(percent, drawn$random, lty = 2, lwd = 2, col = "grey30")
     graphics::lines(percent, drawn$fitted, "o", pch = 19, lwd = 2, col = colour)

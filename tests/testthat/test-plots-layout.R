@@ -20,6 +20,15 @@ test_that("the plots of a fit are legible", {
   expect_legible(plot(fit, "rule", se = "sandwich"), c(525, 360))
 })
 
+test_that("the plots of values and effects are legible", {
+  fit <- crowded_fit(loss = "squared")
+  value <- itr_value(fit, budget = c(0.2, 0.6, 1))
+  expect_page(plot(value))
+  expect_page(plot(itr_value(fit)))
+  expect_page(plot(itr_effects(fit, by = ~education, folds = 2)))
+  expect_page(plot(itr_effects(fit, by = "benefit", folds = 2)))
+})
+
 test_that("percentages end at 100", {
   text <- expect_legible(plot(crowded_fit(2), "overlap"))
   expect_identical(max(suppressWarnings(as.numeric(text)), na.rm = TRUE), 100)
