@@ -30,8 +30,8 @@ explain_memory_error <- function(error) {
 
 # The exported functions that take data, and every method for their results.
 entry_points <- paste0(
-  "^(rrITR|itr_|simulat(e_trial|ion_study)$|[qa]_learning$|kci_test[.]|actg175$)",
-  "|[.]rrITR"
+  "^(rrITR|itr_|simulat(e_trial|ion_study)$|[qa]_learning$|actg175$)",
+  "|^kci_test[.]|[.]rrITR"
 )
 
 local({

@@ -9,7 +9,7 @@ polynomial_trial <- function(seed) {
 }
 
 # The share by which other methods lower the objective at the last lambda. They
-# solve for a correction on orthonormal columns, so collinearity cannot stop them.
+# solve for a correction on orthonormal columns, which hide no slope.
 attainable_gain <- function(fit, data) {
   kept <- !is.na(fit$penalty)
   x <- working_matrix(data)[, kept]
@@ -22,7 +22,8 @@ attainable_gain <- function(fit, data) {
   target <- c(-(size * b)[size > 0], data$y - x %*% b)
   penalty <- seq_along(target) <= sum(size > 0)
   if (fit$loss$name == "pinball") {
-    peer <- quantreg::rq.fit.br((1 + penalty) * a, (1 + penalty) * target)
+    axes <- qr.Q(qr((1 + penalty) * a, LAPACK = TRUE))
+    peer <- quantreg::rq.fit.br(axes, (1 + penalty) * target)
     return(sum((1 + penalty) * abs(target)) / sum(abs(peer$residuals)) - 1)
   }
   bound <- if (fit$loss$name == "huber") fit$threshold else Inf

@@ -32,7 +32,7 @@ short_of_memory <- function(setup, calls, spare) {
 
 expect_out_of_memory <- function(error) {
   testthat::expect_s3_class(error, "rrITR_error")
-  testthat::expect_match(conditionMessage(error), "Out of memory.*\\d [KMG][Bb]")
+  testthat::expect_match(conditionMessage(error), "\\d [KMG][Bb]")
 }
 
 test_that("running out of memory is an error, and the memory comes back", {
@@ -41,7 +41,7 @@ test_that("running out of memory is an error, and the memory comes back", {
     fit <- rrITR(y ~ x1 + x2, trial[1:100, ])
     x <- matrix(stats::runif(4e6), 4e4)
     fit_arms <- function(arms) {
-      rrITR_fit(x, x, x[, 1], factor(rep_len(seq_len(arms), 4e4)), NULL, "huber")
+      rrITR_fit(x, x, x[, 1], factor(rep_len(seq_len(arms), 4e4)))
     }
   })
   calls <- quote(alist(

@@ -146,12 +146,10 @@ impl<'a> Design<'a> {
                 .iter()
                 .for_each(|factor| factor.scale(rows.clone(), target));
         };
-        let pairs = target.iter_mut().zip(&active[rows]);
+        let (rows, value) = (&active[rows], move |row: usize| values[row] - centre);
         match factor {
-            None => pairs.for_each(|(out, &row)| *out = values[row] - centre),
-            Some(factor) => {
-                pairs.for_each(|(out, &row)| *out = (values[row] - centre) * factor.at(row))
-            }
+            None => (target.iter_mut().zip(rows)).for_each(|(out, &row)| *out = value(row)),
+            Some(factor) => factor.gather(rows, value, target),
         }
     }
 

@@ -39,10 +39,21 @@ impl Treatment<'_> {
         );
     }
 
-    /// The factor in one row.
+    /// Writes `value(row)` times the factor, for each of `rows`.
     #[inline(always)]
-    pub(super) fn at(&self, row: usize) -> f64 {
-        let propensity = self.propensities[row.min(self.propensities.len() - 1)];
-        f64::from(usize::from(self.received[row]) == self.arm) - propensity
+    pub(super) fn gather(&self, rows: &[usize], value: impl Fn(usize) -> f64, target: &mut [f64]) {
+        let (received, arm) = (self.received, self.arm as u8);
+        let pairs = target.iter_mut().zip(rows);
+        // A table spares a branch that would be mispredicted in every other row.
+        let pick = |table: [f64; 2], row: usize| table[usize::from(received[row] == arm)];
+        match *self.propensities {
+            [shared] => {
+                let table = [-shared, 1.0 - shared];
+                pairs.for_each(|(out, &row)| *out = value(row) * pick(table, row));
+            }
+            ref all => {
+                pairs.for_each(|(out, &row)| *out = value(row) * (pick([0.0, 1.0], row) - all[row]))
+            }
+        }
     }
 }

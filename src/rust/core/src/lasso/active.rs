@@ -21,6 +21,8 @@ pub struct ActiveSet<'a> {
     correlations: Vec<f64>,
     /// The root mean square of the scores, against which correlations are measured.
     unit: f64,
+    /// How many steps in a row have gained next to nothing.
+    stalls: usize,
     /// The columns of the last step, their values, and the solver that took it.
     working: Option<(Vec<usize>, Mat<f64>, Newton)>,
 }
@@ -30,11 +32,13 @@ impl Solver for ActiveSet<'_> {
         let size = self.problem.rows().min(self.problem.width());
         let limit = control.max_iterations.saturating_mul(1 + size / 20);
         let mut blocked = false;
+        self.stalls = 0;
         for iteration in 0..limit {
             control.context.check()?;
             // Nearly collinear columns can turn a correlation into a step 1e7
-            // times as long, so this is much finer than the accuracy asked for.
-            let tolerance = (1e-3 * control.tolerance).max(1e-14) * self.unit;
+            // times as long, so while steps gain this is finer than the accuracy asked for.
+            let share = if self.stalls < 20 { 1e-3 } else { 1.0 };
+            let tolerance = (share * control.tolerance).max(1e-14) * self.unit;
             let (mut columns, idle): (Vec<usize>, Vec<usize>) = (0..self.point.len())
                 .partition(|&index| self.point[index] != 0.0 || penalties[index] == 0.0);
             let settled = (columns.iter()).all(|&j| self.surplus(j, penalties).abs() <= tolerance);
@@ -72,6 +76,7 @@ impl<'a> ActiveSet<'a> {
             point: vec![0.0; problem.width()],
             correlations: Vec::new(),
             unit: 0.0,
+            stalls: 0,
             working: None,
         };
         solver.correlate(&problem.outcome);
@@ -151,7 +156,10 @@ impl<'a> ActiveSet<'a> {
                 (reach, leaving) = (distance, Some(position));
             }
         }
-        let size = line.search(1e-3 * dot(&descent, &direction), reach, context)?;
+        let fall = dot(&descent, &direction);
+        let size = line.search(1e-3 * fall, reach, context)?;
+        let stalled = size * fall <= 1e-12 * rows * self.unit * self.unit;
+        self.stalls = if stalled { self.stalls + 1 } else { 0 };
         newton.advance(&objective, &direction, size);
         let leaving = leaving.filter(|_| size == reach);
         leaving.into_iter().for_each(|at| newton.point[at] = 0.0);
