@@ -19,7 +19,7 @@ describe_rule <- function(fit, digits = 4) {
     levels <- level_text(design$templates[[variables]])
     give_by_value(arms_for(fit, x), spoken_name(variables), levels)
   } else if (sum(varying) == 1 && is.null(dim(design$templates[[variables]]))) {
-    give_by_number(fit, variables, pieces$x[varying, ], digits)
+    give_by_number(fit, variables, which(pieces$own[varying, ] != 0), digits)
   } else {
     return(describe_scores(fit, pieces, digits))
   }
@@ -52,12 +52,11 @@ give_if <- function(arms, name, conditions) {
   paste(clauses, collapse = if (last > 2) "; " else ", ")
 }
 
-# `unit` is the contrast's row where the one covariate, `variable`, is 1.
-give_by_number <- function(fit, variable, unit, digits) {
+# The one covariate, `variable`, is this `column` of the contrast.
+give_by_number <- function(fit, variable, column, digits) {
   columns <- colnames(fit$design$contrast)
-  column <- which(unit == 1 & columns != "(Intercept)")
   arms_at <- function(values) {
-    x <- matrix(unit, length(values), length(unit), byrow = TRUE)
+    x <- outer(rep(1, length(values)), columns == "(Intercept)")
     x[, column] <- values
     arms_for(fit, `colnames<-`(x, columns))
   }
@@ -81,7 +80,7 @@ give_by_number <- function(fit, variable, unit, digits) {
   }
   cuts <- cuts[utils::head(cumsum(runs$lengths), -1)]
   text <- value_text(round_cuts(cuts, seen, digits), template)
-  sentence <- give_between(arms, name, text, arm_names(fit$design))
+  sentence <- give_between(arms, name, text, arm_names(fit$design), template)
   given <- unique(arms_at(range(seen)))
   if (setequal(given, arms[c(1, length(arms))])) {
     return(sentence)
@@ -94,11 +93,12 @@ give_by_number <- function(fit, variable, unit, digits) {
 }
 
 # `arms` take turns at the `cuts`. A tie goes to the earlier of `all` the arms.
-give_between <- function(arms, name, cuts, all) {
+give_between <- function(arms, name, cuts, all, template) {
+  dated <- inherits(template, c("Date", "POSIXct"))
   conditions <- c(
-    paste("below", cuts[1]),
+    paste(if (dated) "before" else "below", cuts[1]),
     sprintf("between %s and %s", cuts[-length(cuts)], cuts[-1]),
-    paste("above", cuts[length(cuts)])
+    paste(if (dated) "after" else "above", cuts[length(cuts)])
   )
   if (length(arms) > 2) {
     return(give_if(arms, name, conditions))

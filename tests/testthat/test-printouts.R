@@ -43,6 +43,9 @@ test_that("one number gives thresholds", {
   expect_match(rule_of(~age, age - 15, maximize = FALSE), "Drug if age is bel")
   expect_match(rule_of(~age, age + 5), "10 to 60, so everyone gets Drug")
   expect_match(rule_of(~stay, age - 15), "stay is above 15 days")
+  constant <- transform(toy_trial(), day = as.Date("2020-01-01") + age, k = "a")
+  fit <- suppressWarnings(rrITR(y ~ 1, constant, ~ k + day))
+  expect_match(printed(fit), "give Drug if day is after 20")
   # Four digits would say 2020, and so misplace the patients of that year.
   expect_match(rule_of(~year, year - 2019.9), "above 2019.9,")
 })
