@@ -53,7 +53,7 @@ calls <- c(lapply(setNames(nm = estimators), by_formula), alist(
   ), data, cluster = clinic),
   bootstrap = summary(fit, se = "bootstrap", R = 100),
   sandwich = summary(fit, se = "sandwich"),
-  anova = anova(fit, se = "sandwich"),
+  anova = anova(fit, R = 99),
   predict = predict(fit, data),
   tidy = tidy(fit, se = "sandwich"),
   glance = glance(fit),
