@@ -96,7 +96,7 @@ test_that("one outlier overturns the mean, but not the median", {
 test_that("intervals for a median cover, with Cauchy errors or with ties", {
   skip_on_cran()
   withr::local_seed(1)
-  covered <- replicate(30, {
+  covered <- replicate(60, {
     trial <- flat_trial(150, errors = rcauchy)
     value <- itr_value(rrITR(y ~ ., trial), tau = 0.5)[-c(1, 4), ]
     tied <- rrITR(as.double(y > 0) ~ ., trial, loss = "squared")
