@@ -32,8 +32,10 @@ cells$flexible <- with(cells, mapply(
   first_seed, last_seed, design, error
 ))
 cells$ratio <- cells$flexible / cells$forest
-print(round(xtabs(flexible ~ design + error, cells), 1))
-print(round(xtabs(ratio ~ design + error, cells), 2))
+for (column in c("flexible", "auto", "ratio")) {
+  cat("\n", column, "\n")
+  print(round(tapply(cells[[column]], cells[c("design", "error")], mean), 2))
+}
 
 compared <- subset(cells, !design %in% c("nwC", "dense"))
 heavy <- compared$error %in% c("t2", "lognormal", "outliers")
