@@ -35,7 +35,8 @@ unwrap_column <- function(column) {
 # readRDS() does not load the packages without which these classes are misread.
 load_methods <- function(column) {
   homes <- c(
-    haven_labelled_spss = "haven", integer64 = "bit64", units = "units"
+    haven_labelled_spss = "haven", integer64 = "bit64", units = "units",
+    Surv = "survival"
   )
   for (package in homes[names(homes) %in% oldClass(column)]) {
     if (!requireNamespace(package, quietly = TRUE)) {

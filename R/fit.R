@@ -1,7 +1,8 @@
 # The fit object that all estimators share, and the one way to make it.
 
-# Raise this, with a migration, when a saved fit would no longer work as it is.
-format_version <- 1L
+# Raise this when an earlier version would misread a new fit. A fit of format 1
+# lacks some elements, for which every method has a default.
+format_version <- 2L
 
 # Runs the estimator whose frame is `frame`, and which was called from `caller`.
 estimate <- function(learner, call, frame, caller) {

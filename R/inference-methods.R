@@ -25,7 +25,8 @@ vcov.rrITR <- function(object, se = c("bootstrap", "sandwich"), R = NULL,
   estimate <- coef(object, part)
   plan <- inference_plan(object, se, R, resample, seed, ...)
   inference <- run_inference(object, plan, part)
-  covariance <- crossprod(covariance_root(inference, part_index(object, part)))
+  root <- covariance_root(inference, part_index(object, part), own = TRUE)
+  covariance <- crossprod(root)
   dimnames(covariance) <- list(names(estimate), names(estimate))
   kept <- check_flag(complete) | !is.na(estimate)
   covariance[kept, kept, drop = FALSE]

@@ -26,9 +26,13 @@ sandwich_parts <- function(fit, compare = FALSE) {
     parts[[name]] <- parts[[name]][, own, drop = FALSE]
     parts[[name]][, is.na(fit$coefficients)] <- NA
   }
-  for (name in c("df", "seen", "exact", "leverage")) {
-    parts[[name]] <- replace(parts[[name]][own], is.na(fit$coefficients), NA)
-  }
+  # The same four for the mean patient, whose rows come after any added terms.
+  support <- parts[c("df", "seen", "exact", "leverage")]
+  parts$centre <- lapply(support, utils::tail, nrow(parts$means))
+  parts[names(support)] <- lapply(support, function(values) {
+    replace(values[own], is.na(fit$coefficients), NA)
+  })
+  parts$means <- parts$means[, own, drop = FALSE]
   parts
 }
 

@@ -1,44 +1,65 @@
-# Standard errors in small samples: how they are adjusted, and when they fail.
+# Standard errors in small samples: how they are adjusted.
 
-# With fewer degrees of freedom than this, an error is little more than one
-# residual.
-least_df <- 1.5
-
-# Scales each coefficient's deviations so that normal intervals cover 95%. The
-# degrees of freedom are folded into the error (Bell and McCaffrey 2002).
+# Scales the coefficients' deviations so that normal intervals cover 95%.
 widen <- function(inference, sandwich, fit) {
   method <- if (inference$se == "sandwich") "sandwich" else inference$resample
-  df <- sandwich$df
-  if (method == "sandwich") {
-    df <- pmax(df * tail_efficiency(fit$loss), pmin(df, 3))
+  factors <- lapply(list(sandwich, sandwich$centre), error_factors, method, fit)
+  stretch <- function(deviations) {
+    stretch_about_mean(deviations, factors[[1]], factors[[2]], sandwich, fit)
   }
-  # The variance among resampled pairs is steadier than those freedoms say.
-  power <- if (method == "pairs") 0.75 else 1
-  factor <- (stats::qt(0.975, df) / stats::qnorm(0.975))^power
-  if (method != "sandwich") {
-    factor <- factor * leverage_factor(method, sandwich, fit)
-  }
-  factor[is.na(factor)] <- 1
   if (method == "sandwich") {
-    inference$root <- sweep(inference$root, 2, factor, "*")
+    # Each coefficient by itself has just the error of Bell and McCaffrey.
+    inference$own_root <- sweep(inference$root, 2, factors[[1]], "*")
+    inference$root <- stretch(inference$root)
   } else {
-    deviations <- (t(inference$draws) - fit$coefficients) * factor
-    inference$draws <- unname(t(fit$coefficients + deviations))
+    estimate <- unname(fit$coefficients)
+    deviations <- stretch(sweep(inference$draws, 2, estimate))
+    inference$draws <- sweep(deviations, 2, estimate, "+")
   }
   inference$extra <- sandwich$unseen
   inference
 }
 
+# An intercept is scaled where the covariates are at their means, so that no
+# patient's interval depends on where their zero lies.
+stretch_about_mean <- function(deviations, factors, at_mean, sandwich, fit) {
+  stretched <- sweep(deviations, 2, factors, "*")
+  intercepts <- which(endsWith(names(fit$coefficients), "(Intercept)"))
+  for (column in intercepts) {
+    part <- which.max(sandwich$means[, column])
+    slopes <- replace(sandwich$means[part, ], column, 0)
+    centre <- deviations[, column] + zero_if_na(deviations) %*% slopes
+    stretched[, column] <- at_mean[part] * centre -
+      zero_if_na(stretched) %*% slopes
+  }
+  stretched
+}
+
+# The degrees of freedom are folded into the error (Bell and McCaffrey 2002).
+error_factors <- function(support, method, fit) {
+  df <- support$df
+  if (method == "sandwich") {
+    df <- pmax(df * tail_efficiency(fit$loss), pmin(df, 3))
+  }
+  # The variance among resampled pairs is steadier than those freedoms say.
+  power <- if (method == "pairs") 0.75 else 1
+  factors <- (stats::qt(0.975, df) / stats::qnorm(0.975))^power
+  if (method != "sandwich") {
+    factors <- factors * leverage_factor(method, support, fit)
+  }
+  replace(factors, is.na(factors), 1)
+}
+
 # What leverage does to each bootstrap, as powers fitted to simulations.
 # Exponential weights see too little of an error, as the plain sandwich does.
 # Resampled pairs overstate it, the more so the rougher the loss.
-leverage_factor <- function(method, sandwich, fit) {
+leverage_factor <- function(method, support, fit) {
   rough <- roughness(fit)
-  visible <- function(share) pmin(pmax(share + sandwich$exact, 0.1), 1)
-  spare <- visible(1 - sandwich$leverage)
+  visible <- function(share) pmin(pmax(share + support$exact, 0.1), 1)
+  spare <- visible(1 - support$leverage)
   switch(method,
     pairs = spare^(0.3 + 0.55 * rough),
-    exponential = spare^(0.4 + 0.9 * rough) / visible(sandwich$seen)^0.85,
+    exponential = spare^(0.4 + 0.9 * rough) / visible(support$seen)^0.85,
     residual = 1 / sqrt(spare)
   )
 }
@@ -70,86 +91,4 @@ tail_share <- function(loss) {
 tail_efficiency <- function(loss) {
   share <- tail_share(loss)
   2 / max(1 / (share * (1 - share)) - 4, 2)
-}
-
-# One warning, if the errors of the coefficients at `index` cannot be trusted.
-warn_support <- function(fit, sandwich, plan, index) {
-  faulty <- which(sandwich$exact > 0.1 | sandwich$df < least_df)
-  faulty <- intersect(faulty, index)
-  if (length(faulty) > 0) {
-    warn(
-      "The estimate of ", list_names(names(fit$coefficients)[faulty]),
-      " rests on single ", describe_thin(fit$design)
-    )
-  } else if (!is.null(fit$loss$tau) && length(index) > 0) {
-    warn_thin_tail(fit, plan)
-  }
-}
-
-describe_thin <- function(design) {
-  units <- units_by_arm(design)
-  noun <- if (is.null(design$cluster)) "patient" else "cluster"
-  remedy <- if (min(units) <= 3) {
-    paste0(
-      "The arm ", list_values(design$arms[which.min(units)]), " has only ",
-      count_of(min(units), noun), ", which no method can mend. Merge it with ",
-      "another arm, or leave it out with `subset`."
-    )
-  } else {
-    paste(
-      "Merge or drop a rare category, transform a covariate with extreme",
-      "values, or take the term out."
-    )
-  }
-  paste0(noun, "s, so no standard error of it can be trusted. ", remedy)
-}
-
-# The number of clusters, or else of patients, that each arm has.
-units_by_arm <- function(design) {
-  used <- has_outcome(design)
-  if (is.null(design$cluster)) {
-    return(tabulate(design$arm[used], length(design$arms)))
-  }
-  arms <- factor(design$arm[used], seq_along(design$arms))
-  lengths(lapply(split(design$cluster[used], arms), unique))
-}
-
-warn_thin_tail <- function(fit, plan) {
-  design <- fit$design
-  share <- tail_share(fit$loss)
-  counts <- tabulate(design$arm[has_outcome(design)], length(design$arms))
-  beyond <- function(count) {
-    paste0(
-      "The standard errors cannot be trusted: only about ",
-      signif(share * count, 2), " patients lie beyond the ", fit$loss$tau,
-      " quantile"
-    )
-  }
-  rank <- sum(!is.na(fit$coefficients))
-  if (share * min(counts) < 2) {
-    warn(
-      beyond(min(counts)), " in the arm ",
-      list_values(design$arms[which.min(counts)]),
-      ". Take a `tau` nearer 0.5, or a smooth loss."
-    )
-  } else if (plan$se == "sandwich" && share * sum(counts) < 1.2 * rank) {
-    warn(
-      beyond(sum(counts)), ", too few for the sandwich of ",
-      count_of(rank, "coefficient"), ". Use se = \"bootstrap\"."
-    )
-  }
-}
-
-# A note on the contrast's errors that have few degrees of freedom.
-describe_df <- function(sandwich, fit) {
-  df <- sandwich$df[part_index(fit, "contrast")]
-  few <- which(df < 10)
-  if (length(few) > 0) {
-    terms <- paste0(names(coef(fit))[few], " (", signif(df[few], 2), ")")
-    paste0(
-      "They are widened for the few degrees of freedom of ", list_items(terms),
-      ". That holds 95% intervals and tests at 5%, but p-values far below ",
-      "0.05 overstate the evidence."
-    )
-  }
 }

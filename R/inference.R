@@ -80,9 +80,10 @@ check_inferable <- function(fit) {
 }
 
 # A root of the covariance of the coefficients at `index`; NA where aliased.
-covariance_root <- function(inference, index) {
+# It is for their combinations, or with `own` for each one by itself.
+covariance_root <- function(inference, index, own = FALSE) {
   root <- if (inference$se == "sandwich") {
-    inference$root[, index, drop = FALSE]
+    inference[[if (own) "own_root" else "root"]][, index, drop = FALSE]
   } else {
     draws <- usable_draws(inference, index)
     sweep(draws, 2, colMeans(draws)) / sqrt(nrow(draws) - 1)
@@ -97,7 +98,7 @@ compress_root <- function(root) {
 }
 
 standard_errors <- function(inference, index) {
-  sqrt(colSums(covariance_root(inference, index)^2))
+  sqrt(colSums(covariance_root(inference, index, own = TRUE)^2))
 }
 
 normal_interval <- function(estimate, se, level) {

@@ -43,7 +43,7 @@
 #' propensity varies within them, arms are redrawn by patient. Should clusters
 #' then lean to an arm, their pairs are left out, and the denominator of \eqn{T}
 #' squares each cluster's total in place of each patient's term.
-#' Measured levels and power are in `docs/kci.md` of the package's sources.
+#' Measured levels and power are in `vignette("measured")`.
 #'
 #' # The classical test
 #'

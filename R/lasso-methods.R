@@ -36,7 +36,8 @@ summary.rrITR_lasso <- function(object, se = "bootstrap", R = 200,
   structure(
     list(
       call = object$call,
-      heading = c(describe_fit(object), describe_estimand(object)),
+      heading = describe_fit(object),
+      estimand = describe_estimand(object),
       coefficients = cbind(
         Estimate = coef(object), Frequency = frequencies(object, inference)
       ),

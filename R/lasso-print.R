@@ -2,7 +2,7 @@
 
 #' @export
 print.summary.rrITR_lasso <- function(x, digits = 4, ...) {
-  write_paragraphs(x$heading)
+  write_paragraphs(c(x$heading, x$estimand))
   table <- x$coefficients
   rank <- rank(-table[, "Frequency"], ties.method = "first")
   shown <- rank <= 40 | !table[, "Estimate"] %in% c(0, NA)

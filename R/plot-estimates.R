@@ -11,7 +11,7 @@ plot_contrast <- function(fit, inference, level, ..., kept = TRUE) {
   column <- rep_len(seq_len(ncol(x)), length(estimate))
   arm <- (seq_along(estimate) - 1) %/% ncol(x) + 1
   spread <- column_spreads(design)
-  se <- replace(sqrt(colSums(root^2)), !kept, NA)
+  se <- replace(standard_errors(inference, seq_along(estimate)), !kept, NA)
   effect <- cbind(estimate, se) * spread[column]
   means <- colSums(x * case_weights(design)) / sum(case_weights(design))
   for (index in which(colnames(x)[column] == "(Intercept)")) {

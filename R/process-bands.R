@@ -33,7 +33,8 @@ summary.rrITR_process <- function(object, ..., level = 0.95, tau = NULL) {
   structure(
     list(
       call = object$call,
-      heading = c(describe_fit(object), describe_estimand(object)),
+      heading = describe_fit(object),
+      estimand = describe_estimand(object),
       coefficients = Map(coefficient_table, lapply(fits, coef), errors),
       bands = bands,
       level = level,
@@ -101,7 +102,7 @@ path_deviations <- function(inferences, term, estimate) {
 
 #' @export
 print.summary.rrITR_process <- function(x, digits = 4, ...) {
-  write_paragraphs(x$heading)
+  write_paragraphs(c(x$heading, x$estimand))
   cat(
     "\nContrast, with ", 100 * x$level, "% pointwise intervals and ",
     "simultaneous bands:\n",

@@ -11,7 +11,7 @@ coeftest.rrITR_stages <- function(x, vcov. = NULL, df = NULL, ..., stage = NULL,
 tidy.rrITR_stages <- function(x, ..., stage = NULL, m = NULL) {
   tidy_stage <- function(view) data.frame(stage = view$name, tidy(view, ...))
   tidied <- over_stages(x, stage, tidy_stage, m = m)
-  if (is.null(stage)) tidied <- do.call(rbind, unname(tidied))
+  if (is.null(stage)) tidied <- stack_tables(tidied)
   distinct_terms(tidied, tidied$stage, ...)
 }
 
@@ -22,12 +22,22 @@ glance.rrITR_stages <- function(x, ..., stage = NULL) {
   if (!is.null(stage)) {
     return(glanced)
   }
-  glanced <- do.call(rbind, glanced)
+  glanced <- stack_tables(glanced)
   data.frame(
     method = "stages", loss = toString(unique(glanced$loss)),
     stages = nrow(glanced), converged = all(glanced$converged),
     unique = all(glanced$unique), nobs = nobs(x)
   )
+}
+
+# Estimators differ in their columns, so a stage has NA in those of another.
+stack_tables <- function(tables) {
+  columns <- unique(unlist(lapply(tables, names)))
+  complete <- function(table) {
+    table[setdiff(columns, names(table))] <- list(rep(NA, nrow(table)))
+    table[columns]
+  }
+  do.call(rbind, lapply(unname(tables), complete))
 }
 
 #' @rdname rrITR_stages-methods

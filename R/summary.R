@@ -44,6 +44,7 @@
 #'   \item{mean_test}{For a robust loss, the same for the test against the mean,
 #'     with the mean's `coefficients` and the share of patients whose arm is
 #'     `differing`.}
+#'   \item{estimand}{What the contrast is a difference in, in words.}
 #'   \item{df}{Each coefficient's degrees of freedom.}
 #'   \item{shares}{The share of patients recommended each arm.}
 #'   \item{overlap}{The range and quartiles of each arm's propensity.}
@@ -70,7 +71,8 @@ summarise_fit <- function(fit, plan) {
   structure(
     list(
       call = fit$call,
-      heading = c(describe_fit(fit), describe_estimand(fit)),
+      heading = describe_fit(fit),
+      estimand = describe_estimand(fit),
       coefficients = coefficient_table(
         coef(fit), standard_errors(inference, index)
       ),
@@ -110,7 +112,7 @@ overlap_table <- function(fit) {
 
 #' @export
 print.summary.rrITR <- function(x, digits = 4, ...) {
-  write_paragraphs(x$heading)
+  write_paragraphs(c(x$heading, x$estimand))
   cat("\nContrast:\n")
   stats::printCoefmat(x$coefficients, digits = digits, na.print = "NA", ...)
   print_conclusions(x)

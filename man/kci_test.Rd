@@ -111,7 +111,7 @@ are shuffled within clusters. If most patients are alone in theirs, or the
 propensity varies within them, arms are redrawn by patient. Should clusters
 then lean to an arm, their pairs are left out, and the denominator of \eqn{T}
 squares each cluster's total in place of each patient's term.
-Measured levels and power are in \code{docs/kci.md} of the package's sources.
+Measured levels and power are in \code{vignette("measured")}.
 }
 
 \section{The classical test}{

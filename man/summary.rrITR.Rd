@@ -47,6 +47,7 @@ constant contrast.}
 \item{mean_test}{For a robust loss, the same for the test against the mean,
 with the mean's \code{coefficients} and the share of patients whose arm is
 \code{differing}.}
+\item{estimand}{What the contrast is a difference in, in words.}
 \item{df}{Each coefficient's degrees of freedom.}
 \item{shares}{The share of patients recommended each arm.}
 \item{overlap}{The range and quartiles of each arm's propensity.}

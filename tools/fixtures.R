@@ -18,37 +18,26 @@ trial$y <- with(trial, round(
     rt(rows, 3), 2
 ))
 trial$age[2] <- NA
+trial$seen <- replace(trial$y, runif(rows) < 0.2, NA)
+trial$time <- survival::Surv(round(rexp(rows), 2) + 0.01, rbinom(rows, 1, 0.8))
 
 fits <- list(
-  rrITR = rrITR(y ~ poly(age, 2) + site, trial, ~age,
-    propensity = ~marker, weights = w, cluster = id, na.action = "na.exclude"
+  dropout = rrITR(seen ~ age + site, trial, ~age,
+    treatment = first, propensity = ~marker, dropout = ~marker,
+    leverage = "bounded"
   ),
-  epsilon = rrITR(y ~ age, trial, loss = "epsilon", treatment = first),
+  censored = rrITR(time ~ age, trial, treatment = first, horizon = 1),
   process = rrITR(y ~ age, trial, loss = "pinball", tau = c(0.3, 0.6)),
-  q_learning = q_learning(y ~ age + site, trial, ~age),
-  a_learning = a_learning(y ~ age + site, trial, ~age, propensity = ~marker),
-  auto = rrITR_auto(y ~ age + marker, trial, ~age),
+  auto = rrITR_auto(y ~ age + marker, trial, ~age, cluster = id),
   lasso = rrITR_lasso(y ~ age + marker + site, trial),
+  flexible = rrITR_flexible(y ~ age + marker, trial, treatment = first),
   stages = rrITR_stages(y, list(
-    itr_stage(first, ~age),
-    itr_stage(second, ~ age * first + marker, ~marker, eligible = marker > -1)
-  ), trial),
-  lasso_cv = rrITR_lasso(y ~ age + marker + site, trial,
-    loss = "pinball", treatment = first, tune = "cv", folds = 4
-  ),
-  auto_clusters = rrITR_auto(y ~ age + site, trial, ~age,
-    treatment = first, propensity = ~marker, weights = w, cluster = id
-  ),
-  known = rrITR(y ~ scale(age) + offset(marker), trial, ~ log(age + 9) + site,
-    loss = "pinball", treatment = second, propensity = 0.5, maximize = FALSE
-  ),
-  stages_clusters = rrITR_stages(y, list(
-    early = itr_stage(treatment, ~age, loss = "squared"),
-    late = itr_stage(second, ~ age + marker, ~marker, propensity = ~marker)
-  ), trial, weights = w, cluster = id, maximize = FALSE)
+    itr_stage(first, ~age, estimator = rrITR_auto),
+    itr_stage(second, ~ age + marker, estimator = rrITR_lasso)
+  ), trial, weights = w)
 )
 
-folder <- paste0("tests/testthat/fixtures/format-", fits$rrITR$format_version)
+folder <- paste0("tests/testthat/fixtures/format-", fits[[1]]$format_version)
 dir.create(folder, showWarnings = FALSE, recursive = TRUE)
 for (name in names(fits)) {
   path <- file.path(folder, paste0(name, ".rds"))

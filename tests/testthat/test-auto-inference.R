@@ -33,10 +33,7 @@ test_that("copies of a patient in one cluster add no information", {
   clustered <- fit_curved(trial[copies, ], cluster = copies)
   single <- fit_curved(trial)
   expect_equal(vcov(clustered, R = 50), vcov(single, R = 50))
-  expect_equal(
-    sandwich_errors(clustered), sandwich_errors(single),
-    tolerance = 0.01
-  )
+  expect_equal(sandwich_errors(clustered), sandwich_errors(single))
 })
 
 test_that("inference is the same for any threads, and uses no random numbers", {

@@ -34,14 +34,14 @@ test_that("a multinomial propensity agrees with nnet", {
 })
 
 test_that("every form of a known propensity gives the same fit", {
-  trial <- transform(toy_trial(), p = 0.3)
+  trial <- transform(toy_trial(), p = 0.45)
   fit <- function(...) coef(rrITR(y ~ site, trial, ~age, ...))
-  expected <- fit(propensity = 0.3)
+  expected <- fit(propensity = 0.45)
   expect_equal(fit(propensity = p), expected)
   expect_equal(fit(propensity = "p"), expected)
   expect_equal(fit(propensity = trial$p), expected)
-  expect_equal(fit(propensity = c(Drug = 0.3, Placebo = 0.7)), expected)
-  expect_equal(fit(propensity = c(Placebo = 0.7)), expected)
+  expect_equal(fit(propensity = c(Drug = 0.45, Placebo = 0.55)), expected)
+  expect_equal(fit(propensity = c(Placebo = 0.55)), expected)
   expect_equal(fit(), fit(propensity = 0.5))
   expect_false(isTRUE(all.equal(fit(), expected)))
   expect_refusal(fit(propensity = c(Drug = 0.3, Placebo = 0.3)), "sum to 1")

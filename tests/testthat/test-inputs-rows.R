@@ -62,7 +62,10 @@ test_estimators("resamples that lose one of the contrast fail", function(fit) {
   # Both patients are drawn with probability 0.4.
   expect_near(result$failed, 60, 15)
   expect_match(printed(result), paste(result$failed, "of 100 resamples"))
-  expect_equal(summary(rare, R = 100, resample = "exponential")$failed, 0)
+  result <- expect_one_warning(
+    summary(rare, R = 100, resample = "exponential"), "`rare` rests on single"
+  )
+  expect_equal(result$failed, 0)
 }, except = "lasso")
 
 test_that("the sandwich warns of a contrast that rests on single patients", {

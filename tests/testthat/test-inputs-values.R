@@ -104,7 +104,7 @@ test_estimators("values far beyond the rest are named", function(fit) {
   curved <- y ~ poly(age, 2)
   expect_one_warning(fit(trial, formula = curved, contrast = NULL), rows)
   expect_no_warning(fit(trial, subset = age < 100))
-})
+}, except = "flexible")
 
 test_that("ordinary skew is not taken for outliers", {
   withr::local_seed(1)

@@ -104,7 +104,10 @@ test_that("it is optimal on tied outcomes and on correlated columns", {
   )
   for (data in list(scale, zeros, close)) {
     for (loss in losses) {
-      fit <- rrITR_lasso(y ~ ., data, loss = loss, adaptive = FALSE)
+      # A robust loss on mostly tied outcomes comes with a warning.
+      fit <- suppressWarnings(
+        rrITR_lasso(y ~ ., data, loss = loss, adaptive = FALSE)
+      )
       steps <- unique(ceiling(length(fit$path$lambda) * c(0.2, 0.6, 1)))
       if (loss$name == "huber") {
         expect_optimal(fit, working_matrix(data), data$y)

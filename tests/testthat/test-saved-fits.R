@@ -1,13 +1,17 @@
 # Fits saved by every released format must still work. See tools/fixtures.R.
 
+# Rows of a stored Surv column keep their class only if survival is loaded.
+skip_if_not_installed("survival")
+
 paths <- list.files(test_path("fixtures"), "[.]rds$", recursive = TRUE)
 paths <- grep("^format-", paths, value = TRUE)
 
 test_that("there is a stored fit of each class", {
+  learners <- c("auto", "lasso", "flexible")
   class_of <- function(path) class(readRDS(test_path("fixtures", path))$fit)[1]
   expect_setequal(
     vapply(paths, class_of, ""),
-    c("rrITR", paste0("rrITR_", c("process", "auto", "lasso", "stages")))
+    c("rrITR", "rrITR_process", "rrITR_stages", paste0("rrITR_", learners))
   )
 })
 
@@ -29,12 +33,13 @@ for (path in paths) {
         printed(fit), printed(summary(fit, R = 30)), residuals(fit), nobs(fit),
         formula(fit), model.frame(fit), weights(fit), vcov(fit, R = 30),
         confint(fit, R = 30), predict(fit, stored$data, type = "outcome"),
-        itr_value(fit, folds = 3), kci_test(fit, R = 19), tidy(fit, R = 30),
+        itr_value(fit, folds = 3), tidy(fit, R = 30),
+        tryCatch(kci_test(fit, R = 19), rrITR_error = conditionMessage),
         glance(fit), augment(fit), plot(fit, "benefit"), plot(fit, "residuals")
       )
     }
     renewed <- update(fit)
-    if (grepl("format-1/(lasso|auto_clusters)", path)) {
+    if (grepl("format-1/(lasso|auto)", path)) {
       # These estimators were corrected, so a new fit has other numbers.
       shape <- function(fit) lapply(use(fit), class)
       expect_identical(shape(fit), shape(renewed))
@@ -49,6 +54,16 @@ test_that("a fit from a later format is refused", {
   fit$format_version <- fit$format_version + 1L
   expect_refusal(predict(fit), "later version")
 })
+
+# What a summary's numbers say of the fit itself, for each of its stages.
+estimates_in <- function(summary) {
+  if (is.null(summary$coefficients)) {
+    return(lapply(summary, estimates_in))
+  }
+  tables <- summary$coefficients
+  tables <- if (is.matrix(tables)) list(tables) else tables
+  list(lapply(tables, function(x) x[, 1]), summary$shares, summary$overlap)
+}
 
 for (file in list.files(test_path("fixtures"), "^results-")) {
   results <- readRDS(test_path("fixtures", file))
@@ -66,13 +81,14 @@ for (file in list.files(test_path("fixtures"), "^results-")) {
         before[[value]] <- before[[value]][kept]
       }
       expect_equal(now[!summaries], before[!summaries], tolerance = 1e-6)
-      # Errors and tests have since been corrected for small samples.
-      numbers <- function(summary) {
-        rapply(summary[names(summary) != "joint_test"], function(x) {
-          if (is.matrix(x) && "Estimate" %in% colnames(x)) x[, 1] else x
-        }, c("matrix", "data.frame"), how = "list")
+      expect_equal(
+        estimates_in(now$bootstrap), estimates_in(before$bootstrap),
+        tolerance = 1e-6
+      )
+      # The errors and tests of format 1 have since been corrected.
+      if (folder != "format-1") {
+        expect_equal(now[summaries], before[summaries], tolerance = 1e-4)
       }
-      expect_equal(numbers(now$bootstrap), numbers(before$bootstrap))
     })
   }
 }

@@ -110,6 +110,7 @@ fn sandwich(regime: Robj, compare: bool, watch: Robj) -> Robj {
         Ok(list!(
             root = matrix_to_r(sandwich.root.as_ref()),
             unseen = matrix_to_r(sandwich.unseen.as_ref()),
+            means = matrix_to_r(sandwich.means.as_ref()),
             df = support(|x| x.df),
             seen = support(|x| x.seen),
             exact = support(|x| x.exact),

@@ -6,12 +6,13 @@
 //! A coefficient is `a' y`, and its estimated variance a quadratic form `P` in the errors,
 //! with `tr(P)^2 / tr(P^2)` degrees of freedom.
 
-use faer::{concat, Mat, MatRef, Scale, Side};
+use faer::{concat, Mat, MatRef, Scale};
 
 use super::axes::{scale_rows, sum_by_unit, Axes};
+use super::spectrum::{square_root, Spectrum};
 use crate::linalg::{add_gram, column, combine, dot, map, max_magnitude, product, row_norms};
 use crate::units::Units;
-use crate::{Context, Error, Result};
+use crate::{Context, Result};
 
 /// An eigenvalue of `B` below this is a residual that the fit forces to zero.
 const FORCED: f64 = 1e-8;
@@ -22,7 +23,11 @@ const NEGLIGIBLE: f64 = 1e-3;
 
 pub struct Leverage<'a> {
     axes: &'a Axes<'a>,
+    /// From coordinates to the quantities whose support is measured.
+    targets: Mat<f64>,
     weighted: bool,
+    /// Where the weights are precisions, the share that each row has once they are undone.
+    even_share: Option<f64>,
     inner: Mat<f64>,
     /// For each coefficient: `a' a`, and sums over the units of `tr P`, of its squares, of
     /// the same without the fit's effect, of what the plain sandwich would miss, and of
@@ -32,7 +37,7 @@ pub struct Leverage<'a> {
     /// For each coefficient, `sum_g X_g' a_g a_g' X_g`; empty if that is too much work.
     loadings: Vec<Mat<f64>>,
     /// The covariance, in coordinates, that comes from errors which no residual shows.
-    pub unseen: Mat<f64>,
+    unseen: Mat<f64>,
 }
 
 /// What the design alone says of one coefficient's error.
@@ -48,10 +53,18 @@ pub struct Support {
 }
 
 impl<'a> Leverage<'a> {
-    pub fn new(axes: &'a Axes<'a>, units: &Units, context: &Context) -> Result<Self> {
+    /// The weights are those of a sample, unless they are `precisions`.
+    pub fn new(
+        axes: &'a Axes<'a>,
+        targets: Mat<f64>,
+        precisions: bool,
+        units: &Units,
+        context: &Context,
+    ) -> Result<Self> {
         let (rank, everyone) = (axes.rank(), units.rows_of(0..units.count()));
-        let first = axes.share(everyone[0]);
-        let weighted = everyone.iter().any(|&row| axes.share(row) != first);
+        let even_share = precisions.then(|| 1.0 / everyone.len() as f64);
+        let first = even_share.unwrap_or(axes.share(everyone[0]));
+        let weighted = !precisions && everyone.iter().any(|&row| axes.share(row) != first);
         let identity = Mat::<f64>::identity(rank, rank);
         let mut squares = &identity * Scale(f64::from(!weighted) * first);
         for batch in units.batches().filter(|_| weighted) {
@@ -61,8 +74,8 @@ impl<'a> Leverage<'a> {
             let x = scale_rows(x.as_ref(), rows.iter().map(|&row| axes.share(row)));
             squares += x.transpose() * &x;
         }
-        let width = axes.map.nrows();
-        let spread = &axes.map * &squares;
+        let width = targets.nrows();
+        let spread = &targets * &squares;
         let inner = match weighted {
             true => concat![
                 [squares, -&identity],
@@ -76,12 +89,14 @@ impl<'a> Leverage<'a> {
             axes,
             weighted,
             variances: (0..width)
-                .map(|j| spread.row(j) * axes.map.row(j).transpose())
+                .map(|j| spread.row(j) * targets.row(j).transpose())
                 .collect(),
             sums: vec![[0.0; 5]; width],
             loadings: vec![Mat::zeros(size, size); width * usize::from(work < MOST_EXACT_WORK)],
             unseen: Mat::zeros(rank, rank),
             inner,
+            targets,
+            even_share,
         })
     }
 
@@ -94,16 +109,35 @@ impl<'a> Leverage<'a> {
         scores: &mut [f64],
     ) -> Result<()> {
         let shares: Vec<f64> = rows.iter().map(|&row| self.axes.share(row)).collect();
-        let leverages = combine(&row_norms(instruments.as_ref()), &shares, |x, share| {
-            share * x * x
-        });
-        let factors = map(&leverages, |h| {
-            if 1.0 - h > FORCED {
-                (1.0 - h).sqrt().recip()
+        let Some(even) = self.even_share else {
+            return self.correct_units(&shares, sizes, instruments, scores);
+        };
+        let roots = map(&shares, |share| (share / even).sqrt());
+        let instruments = scale_rows(instruments.as_ref(), roots.iter().copied());
+        let mut scaled = product(scores, &roots);
+        self.correct_units(&vec![even; rows.len()], sizes, &instruments, &mut scaled)?;
+        scores.copy_from_slice(&combine(&scaled, &roots, |x, root| {
+            if root > 0.0 {
+                x / root
             } else {
                 0.0
             }
+        }));
+        Ok(())
+    }
+
+    fn correct_units(
+        &mut self,
+        shares: &[f64],
+        sizes: &[usize],
+        instruments: &Mat<f64>,
+        scores: &mut [f64],
+    ) -> Result<()> {
+        let leverages = combine(&row_norms(instruments.as_ref()), shares, |x, share| {
+            share * x * x
         });
+        let root = |value: f64| f64::from(value > FORCED) / value.max(FORCED).sqrt();
+        let factors = map(&leverages, |h| root(1.0 - h));
         let largest = sizes.iter().copied().max().unwrap_or(0) as f64;
         if self.loadings.is_empty() && largest * max_magnitude(&leverages) < NEGLIGIBLE {
             scores.copy_from_slice(&product(scores, &factors));
@@ -116,10 +150,10 @@ impl<'a> Leverage<'a> {
             instruments.clone()
         };
         let turned = &x * &self.inner;
-        let plain = &weighted * self.axes.map.transpose();
+        let plain = &weighted * self.targets.transpose();
         // `B^(-1/2) a`, and `B` times each.
         let mut corrected = scale_rows(plain.as_ref(), factors.iter().copied());
-        let diagonal = (0..rows.len()).map(|i| 1.0 + turned.row(i) * x.row(i).transpose());
+        let diagonal = (0..shares.len()).map(|i| 1.0 + turned.row(i) * x.row(i).transpose());
         let diagonal: Vec<f64> = diagonal.collect();
         let mut images =
             [&corrected, &plain].map(|a| scale_rows(a.as_ref(), diagonal.iter().copied()));
@@ -133,13 +167,6 @@ impl<'a> Leverage<'a> {
             } else {
                 let unit = Spectrum::new(x.subrows(first, size), turned.subrows(first, size))?;
                 let (own, a) = (&mut scores[first..first + size], plain.subrows(first, size));
-                let root = |value: f64| {
-                    if value > FORCED {
-                        value.sqrt().recip()
-                    } else {
-                        0.0
-                    }
-                };
                 let restored = unit.apply(MatRef::from_column_major_slice(own, size, 1), root);
                 own.copy_from_slice(restored.col_as_slice(0));
                 corrected
@@ -194,7 +221,7 @@ impl<'a> Leverage<'a> {
 
     /// For each coefficient, once every unit has been corrected; NaN for an aliased one.
     pub fn support(&self) -> Vec<Support> {
-        let unseen = &self.axes.map * self.unseen_root();
+        let unseen = &self.targets * self.unseen_root();
         let copies = self.axes.copies();
         let one = |(j, &[trace, squares, shrinkage, missed, levered]): (usize, &[f64; 5])| {
             let variance = self.variances[j];
@@ -230,54 +257,5 @@ impl<'a> Leverage<'a> {
 
     pub fn unseen_root(&self) -> Mat<f64> {
         square_root(&self.unseen)
-    }
-}
-
-/// `L` with `L L'` equal to the symmetric matrix whose lower triangle is given.
-pub fn square_root(lower: &Mat<f64>) -> Mat<f64> {
-    let size = lower.nrows();
-    if lower.norm_max() == 0.0 {
-        return Mat::zeros(size, 1);
-    }
-    match lower.self_adjoint_eigen(Side::Lower) {
-        Ok(eigen) => Mat::from_fn(size, size, |i, j| {
-            eigen.U()[(i, j)] * eigen.S()[j].max(0.0).sqrt()
-        }),
-        Err(_) => Mat::full(size, 1, f64::NAN),
-    }
-}
-
-/// The eigenvalues of one cluster's `B`, rising, apart from some that are one.
-struct Spectrum {
-    values: Vec<f64>,
-    vectors: Mat<f64>,
-}
-
-impl Spectrum {
-    /// `turned` is `x C`. A large cluster is first reduced to the span of its columns.
-    fn new(x: MatRef<'_, f64>, turned: MatRef<'_, f64>) -> Result<Self> {
-        let basis = match x.nrows() > x.ncols() {
-            true => x.qr().compute_thin_Q(),
-            false => Mat::identity(x.nrows(), x.nrows()),
-        };
-        let change = (basis.transpose() * turned) * (x.transpose() * &basis);
-        let eigen = change
-            .self_adjoint_eigen(Side::Lower)
-            .map_err(|_| Error::NotFinite)?;
-        Ok(Self {
-            values: eigen
-                .S()
-                .column_vector()
-                .iter()
-                .map(|value| 1.0 + value)
-                .collect(),
-            vectors: basis * eigen.U(),
-        })
-    }
-
-    /// `f(B) x`, for an `f` that keeps one at one.
-    fn apply(&self, x: MatRef<'_, f64>, f: impl Fn(f64) -> f64) -> Mat<f64> {
-        let changes = self.values.iter().map(|&value| f(value) - 1.0);
-        x + &self.vectors * scale_rows((self.vectors.transpose() * x).as_ref(), changes)
     }
 }

@@ -12,6 +12,7 @@ mod mean;
 pub mod redraw;
 mod sandwich;
 mod score;
+mod spectrum;
 
 pub use bootstrap::{bootstrap, Draws, Plan, Scheme};
 pub use calibration::Verdict;

@@ -1,13 +1,14 @@
 //! The sandwich covariance of a learner's coefficients, from its [`Equations`].
 
 use faer::linalg::solvers::Solve;
-use faer::{Mat, Scale};
+use faer::{concat, Mat, Scale};
 
 use super::axes::{gather, sum_by_unit, Axes};
 use super::derivatives::Derivatives;
 use super::equations::Equations;
-use super::leverage::{square_root, Leverage, Support};
+use super::leverage::{Leverage, Support};
 use super::mean::{Comparison, MeanFit};
+use super::spectrum::square_root;
 use crate::learner::{Fit, Learner, Working};
 use crate::linalg::add_gram;
 use crate::loss::{Loss, Squared};
@@ -75,7 +76,10 @@ pub struct Sandwich {
     /// A root of what patients who are fitted exactly add to it, if they are as noisy as
     /// the others. No resample shows it either.
     pub unseen: Mat<f64>,
+    /// Of each coefficient, and then of each row of `means`.
     pub support: Vec<Support>,
+    /// The combinations that give each arm's contrast, and the baseline, at the mean patient.
+    pub means: Mat<f64>,
     /// The number of rows that lie on a kink of the loss.
     pub on_kinks: usize,
     pub comparison: Option<Comparison>,
@@ -113,7 +117,9 @@ impl Linearised<'_> {
             .map(|own| Axes::new(&self.trial, own, self.method, context))
             .transpose()?;
         let mut mean = residuals.map(|r| MeanFit::new(axes, own.as_ref(), r, inverse.as_ref()));
-        let mut leverage = Leverage::new(axes, &units, context)?;
+        let means = axes.means();
+        let targets = concat![[map], [&means * map]];
+        let mut leverage = Leverage::new(axes, targets, self.own.is_some(), &units, context)?;
         let mut meat = Mat::zeros(axes.rank(), axes.rank());
         for batch in units.batches() {
             context.check()?;
@@ -131,6 +137,7 @@ impl Linearised<'_> {
             root: square_root(&meat).transpose() * inverse,
             unseen: (map * leverage.unseen_root()).transpose() * Scale(derivatives.noise(axes)),
             support: leverage.support(),
+            means,
             on_kinks: derivatives.on_kinks,
             comparison: mean.map(|mean| mean.compare(units.count())),
         })

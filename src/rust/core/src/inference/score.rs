@@ -131,12 +131,16 @@ pub fn score_test(
         .for_each(|rows| arms[usize::from(trial.arm[rows[0]])] += 1);
     score.redrawn =
         arms.iter().any(|&count| count < 150 + 20 * df) || units.count() < 25 * axes.rank();
+    // Huge clusters are dear to redraw, and their sums are as good as normal.
+    let work = (trial.rows() * (axes.rank() + 5).pow(2)) as f64;
+    score.redrawn &= 20.0 * work < MOST_WORK
+        || units.count() < 20 + 2 * df
+        || trial.rows() < 200 * units.count();
     let statistic = score.statistic(&trial, &nuisance, context)? / hypothesis.inflation;
     if !score.redrawn {
         return Ok(hotelling(statistic, df, units.count(), &axes));
     }
 
-    let work = (trial.rows() * (axes.rank() + 5).pow(2)) as f64;
     let most = hypothesis
         .most_redraws
         .min(((MOST_WORK / work) as usize).max(99));
