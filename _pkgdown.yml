@@ -1,4 +1,4 @@
-# docs/ holds the Markdown manual, so the website is built elsewhere.
+# docs/ holds the guide to installing, so the website is built elsewhere.
 destination: target/site
 
 template:

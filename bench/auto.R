@@ -3,7 +3,7 @@
 #
 #   Rscript bench/auto.R [replications] [of them with intervals] [seed]
 #
-# It prints the tables of docs/auto.md, and fails if a target is missed.
+# It prints its tables, and fails if a target is missed.
 
 library(rrITR)
 source("bench/auto-designs.R")

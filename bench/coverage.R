@@ -1,5 +1,5 @@
 # The level of the tests and the coverage of the intervals, in trials from 60 to
-# 1,000 patients. Prints the tables of docs/inference.md, and fails on a miss.
+# 1,000 patients. Prints its tables, and fails on a miss.
 # Usage: Rscript bench/coverage.R [trials] [processes]
 
 library(rrITR)

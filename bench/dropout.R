@@ -1,5 +1,5 @@
 # Bias and coverage when 30% of outcomes are missing or censored, in a way that
-# depends on covariates and arm. Prints a table of docs/outcomes.md, and fails
+# depends on covariates and arm. Prints its tables, and fails
 # if a bias stays or a coverage is clearly outside 93-97%.
 # Usage: Rscript bench/dropout.R [replications] [of which with the bootstrap]
 

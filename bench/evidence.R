@@ -1,5 +1,5 @@
 # The level of the tests and intervals of itr_value() and itr_effects(), and the
-# power of robust evidence. Prints the tables of docs/evidence.md, and fails if
+# power of robust evidence. Prints its tables, and fails if
 # a rate is further from its limits than chance allows among so many cells.
 # Usage: Rscript bench/evidence.R [replications] [studies, as a regex]
 

@@ -1,4 +1,4 @@
-# How often the checks of a design cry wolf. Prints the table of docs/inputs.md,
+# How often the checks of a design cry wolf. Prints its tables,
 # and fails if any check objects to more than 1 in 1,000 sound designs.
 # Usage: RRITR_DATA=folder Rscript bench/inputs.R [replications]
 

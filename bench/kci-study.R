@@ -1,4 +1,4 @@
-# The level and power of kci_test(), as the Markdown tables in docs/kci.md.
+# The level and power of kci_test(), as Markdown tables.
 #
 #   Rscript bench/kci-study.R [replications] [pattern of the rows to run]
 #

@@ -1,6 +1,6 @@
 # What leverage = "bounded" recovers when 2% of one covariate is mistyped a
-# hundredfold, and what it costs on clean data. Prints a table of
-# docs/outcomes.md, and fails if it recovers under half or costs over a tenth.
+# hundredfold, and what it costs on clean data. Prints a table, and fails if it
+# recovers under half or costs over a tenth.
 # Usage: Rscript bench/leverage.R [replications]
 
 library(rrITR)

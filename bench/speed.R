@@ -1,5 +1,5 @@
 # Times the first call in a fresh process, rrITR's and each peer's alike, and
-# prints the tables of docs/performance.md.
+# prints its tables.
 #
 #   Rscript bench/speed.R [runs] [pattern that picks cases] [elapsed or cpu]
 #

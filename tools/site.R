@@ -5,7 +5,7 @@ options(pkgdown.internet = FALSE)
 site <- pkgdown::as_pkgdown(".")
 pkgdown::build_site(site, install = FALSE, new_process = FALSE, preview = FALSE)
 
-# pkgdown leaves out the manual in docs/, to which the README links.
+# pkgdown leaves out the pages in docs/, to which the README links.
 dir.create(file.path(site$dst_path, "docs"), showWarnings = FALSE)
 for (file in list.files("docs", recursive = TRUE, full.names = TRUE)) {
   if (!endsWith(file, ".md")) {
