@@ -14,7 +14,7 @@ warn_contradicted <- function(design) {
   if (varies) known <- take_rows(known, rows)
   # With two arms, one test serves both.
   arms <- if (length(design$arms) == 2) 2 else seq_along(design$arms)
-  known <- cbind(if (length(arms) > 1) 1 - rowSums(known) else NA, known)
+  known <- cbind(1 - rowSums(cbind(known)), known)
   tails <- 2 * length(arms) * (1 + varies)
   limit <- -stats::qnorm(contradiction_level / tails)
   for (arm in arms) {

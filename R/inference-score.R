@@ -7,16 +7,19 @@ joint_test <- function(fit, sandwich, plan) {
     return(NULL)
   }
   tested <- which(!is.na(coef(fit)) & colnames(x) != "(Intercept)")
-  # In large data Wald's test is as good, and needs no second fit.
-  settled <- nobs(fit) >= large_rows && is_last_stage(fit) &&
-    "(Intercept)" %in% colnames(x) && !is_tied(sandwich, fit) &&
-    all(sandwich$df[tested] >= 100 * length(tested))
-  test <- if (settled && length(tested) > 0) {
+  test <- if (length(tested) > 0 && wald_suffices(fit, sandwich, tested)) {
     wald_test(coef(fit)[tested], sandwich$root[, tested, drop = FALSE])
   } else {
     score_test(fit, constant_part(x), plan)
   }
   if (!identical(test$df, 0L)) test
+}
+
+# In large data Wald's test is as good, and needs no second fit.
+wald_suffices <- function(fit, sandwich, tested) {
+  nobs(fit) >= large_rows && is_last_stage(fit) &&
+    "(Intercept)" %in% colnames(fit$design$contrast) &&
+    !is_tied(sandwich, fit) && all(sandwich$df[tested] >= 100 * length(tested))
 }
 
 # A column of ones, if the columns of `x` can make one.

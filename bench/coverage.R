@@ -42,9 +42,10 @@ one_trial <- function(seed) {
   set.seed(seed)
   # Large trials are dear, and the least in doubt.
   cell <- cells[sample(nrow(cells), 1, prob = 1 / (4 + cells$terms)^2), ]
-  trial <- with(cell, null_trial(
-    patients, terms, treated, covariates, errors, clusters, whole
-  ))
+  trial <- null_trial(
+    cell$patients, cell$terms, cell$treated, cell$covariates, cell$errors,
+    cell$clusters, cell$whole
+  )
   fit <- noting(fit_null(trial, loss = losses[[cell$loss]]))
   summary <- noting(summary(fit$value, "sandwich", R = 200, seed = seed))
   resample <- c("pairs", "pairs", "exponential")[seed %% 3 + 1]
@@ -123,7 +124,6 @@ power <- sapply(c("huber", "pinball", "squared"), function(loss) {
   }))
 })
 print(knitr::kable(power, "pipe", digits = 1))
-
 
 if (length(misses) > 0 || mean(ordinary$warned) >= 5) {
   stop("Outside the limits:\n", paste(misses, collapse = "\n"), call. = FALSE)

@@ -95,7 +95,8 @@ flat_effects <- function(by, effect = 0, ...) {
 power <- function(errors) {
   function() {
     trial <- trial(terms = 2, errors = errors)
-    trial$data <- transform(trial$data, y = y + 0.8 * treatment * (X2 > 0))
+    helped <- trial$data$treatment * (trial$data$X2 > 0)
+    trial$data$y <- trial$data$y + 0.8 * helped
     fit <- fit_to(trial)
     effects <- itr_effects(fit, ~ X2 > 0, folds = 5)
     gain <- function(tau) {

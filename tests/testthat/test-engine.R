@@ -39,7 +39,9 @@ test_that("stages of any estimators equal backward induction by hand", {
   ), data)
   expect_equal(coef(fit), list(stage1 = coef(early), stage2 = coef(late)))
   expect_equal(coef(update(fit, loss = "squared")), coef(fit))
-  expect_match(printed(summary(fit, R = 20)), "Chosen loss.*Frequency of selection")
+  expect_match(
+    printed(summary(fit, R = 20)), "Chosen loss.*Frequency of selection"
+  )
   # The later stage's error adds to that of the first alone.
   expect_false(isTRUE(all.equal(
     vcov(fit, stage = 1, R = 20), vcov(early, R = 20)

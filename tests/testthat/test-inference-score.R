@@ -106,3 +106,13 @@ test_that("skew alone does not set the two contrasts apart", {
   expect_lt(mean(p <= 0.05), 0.09)
   expect_near(mean(p), 0.5, 0.08)
 })
+
+test_that("an outer quantile with many terms is not set apart from the mean", {
+  withr::local_seed(1)
+  p <- replicate(60, {
+    fit <- fit_null(null_trial(500, 10), loss = loss_pinball(0.1))
+    suppressWarnings(summary(fit, "sandwich", R = 20))$mean_test$p.value
+  })
+  expect_lte(mean(p <= 0.05), 0.07)
+  expect_gt(mean(p), 0.53)
+})

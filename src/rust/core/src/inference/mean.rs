@@ -79,10 +79,15 @@ impl<'a> MeanFit<'a> {
         add_gram(&mut self.meat, sum_by_unit(terms, sizes).as_ref(), None);
     }
 
-    pub fn compare(self, units: usize) -> Comparison {
+    /// `tau` is the quantile that the fit aims at, or a half.
+    pub fn compare(self, units: usize, tau: f64) -> Comparison {
         let mean = self.own.unwrap_or(self.axes);
         let gap = &self.gap[self.baseline.len()..];
-        let statistic = quadratic_form(&self.meat, gap);
+        // The rows that an outer quantile's fit passes through are a large share of its tail,
+        // and hide part of the variance. This factor was chosen by simulation.
+        let rows = self.axes.nuisance.active_rows(&self.axes.trial).len();
+        let hidden = (1.0 / tau.min(1.0 - tau) - 2.0) * mean.rank() as f64 / rows as f64;
+        let statistic = quadratic_form(&self.meat, gap) / (1.0 + hidden);
         Comparison {
             gap: times(mean.map.subrows(0, mean.trial.contrast_width()), &self.gap),
             verdict: hotelling(statistic, gap.len(), units, mean),

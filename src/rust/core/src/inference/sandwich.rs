@@ -133,13 +133,17 @@ impl Linearised<'_> {
             let terms = equations.terms(rows, instruments.as_ref(), &scores);
             add_gram(&mut meat, sum_by_unit(terms, &sizes).as_ref(), None);
         }
+        let tau = self
+            .loss
+            .kinks(self.threshold)
+            .map_or(0.5, |kinks| kinks.tau);
         Ok(Sandwich {
             root: square_root(&meat).transpose() * inverse,
             unseen: (map * leverage.unseen_root()).transpose() * Scale(derivatives.noise(axes)),
             support: leverage.support(),
             means,
             on_kinks: derivatives.on_kinks,
-            comparison: mean.map(|mean| mean.compare(units.count())),
+            comparison: mean.map(|mean| mean.compare(units.count(), tau)),
         })
     }
 
