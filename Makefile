@@ -10,8 +10,9 @@ QUICK := tools/quick.sh
 DEBIAN13 := tools/debian13.sh
 
 .NOTPARALLEL:
-.PHONY: help install demo test lint test-rust test-r quick-install generate \
-	dist check check-debian13 test-arm check-windows site paper bench clean
+.PHONY: help install demo test lint lint-rust lint-r test-rust test-r \
+	quick-install generate dist check check-debian13 test-arm check-windows \
+	site paper bench clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1:/p' Makefile | \
@@ -25,11 +26,15 @@ demo: setup-demo install ## install, then analyse a real trial
 
 test: lint test-rust test-r ## run the linters, the Rust tests and the R tests
 
-lint: quick-install ## run rustfmt, cargo check, clippy, shellcheck and lintr
+lint: lint-rust lint-r ## run rustfmt, cargo check, clippy, shellcheck and lintr
+
+lint-rust: setup-test
 	$(QUICK) cargo fmt $(MANIFEST) --all --check
 	$(QUICK) cargo check $(CRATES) --all-targets
 	$(QUICK) cargo clippy $(CRATES) --all-targets -- -D warnings
 	shellcheck configure configure.win cleanup src/rust/*.sh tools/*.sh .ci/run
+
+lint-r: quick-install
 	$(QUICK) Rscript tools/lint.R
 
 test-rust: setup-test ## run the Rust tests

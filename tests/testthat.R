@@ -1,4 +1,4 @@
 library(testthat)
 library(rrITR)
 
-test_check("rrITR")
+test_check("rrITR", filter = Sys.getenv("RRITR_TESTS", "."))

@@ -142,7 +142,8 @@ test_estimators("a separated propensity model gives a warning", function(fit) {
     separated <- expect_one_warning(
       fit(trial, propensity = model), "overlap.*separates.*`subset`"
     )
-    expect_true(all(is.finite(c(coef(separated), itr_value(separated)$value))))
+    value <- suppressWarnings(itr_value(separated), "rrITR_warning")
+    expect_true(all(is.finite(c(coef(separated), value$value))))
   }
 })
 
