@@ -56,7 +56,7 @@ check: setup-check dist ## install that tarball offline and run CRAN's checks
 	tools/check.sh $(TARBALL)
 
 check-debian13: setup-chroot dist ## the same on Debian 13's R and Rust, in a chroot
-	$(DEBIAN13) tools/setup.sh check
+	$(DEBIAN13) tools/setup.sh check formulas
 	$(DEBIAN13) tools/check.sh $(TARBALL)
 
 test-arm: setup-chroot ## run the core's tests for aarch64, emulated in that chroot
