@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs what the named jobs need from Debian's or Ubuntu's packages. On other
 # systems, or without the right to install, it lists what is missing and fails.
-# Usage: setup.sh run|demo|test|dist|check|site|bench|chroot|arm|windows ...
+# Usage: setup.sh run|demo|test|dist|check|site|bench|chroot|formulas|arm|windows
 set -eu
 cd "$(dirname "$0")/.."
 
