@@ -1,7 +1,8 @@
 //! Entry points for the tests of conditional independence.
 
 use extendr_api::prelude::*;
-use rritr_core::kci::{self, Classical, Form, Null, Redraws, Variable};
+use rritr_core::inference::redraw::Redraws;
+use rritr_core::kci::{self, Classical, Form, Null, Variable};
 
 use crate::convert::{as_matrix, Fields, Settings, TrialData};
 use crate::entry::{respond, watched};

@@ -1,4 +1,4 @@
-//! Order statistics by selection, in linear time.
+//! Order statistics, by selection in linear time unless the values are sorted already.
 
 /// `median(|r|) / MAD_CONSTANT` estimates a normal standard deviation. The four
 /// digits are those of `MASS::rlm`.
@@ -146,4 +146,20 @@ pub fn typical_magnitude(values: &[f64], floor: f64) -> Option<f64> {
         let mut sample: Vec<f64> = magnitudes.filter(|&value| value > floor).collect();
         quantile_in_place(&mut sample, 0.5)
     })
+}
+
+/// The first value at which `sorted` values, each with its weight, reach `share` of it all.
+pub fn weighted_quantile(sorted: &[(f64, f64)], share: f64) -> f64 {
+    let mut needed = share * sorted.iter().map(|(_, weight)| weight).sum::<f64>();
+    let reached = sorted.iter().find(|(_, weight)| {
+        needed -= weight;
+        needed <= 0.0
+    });
+    reached.map_or(0.0, |&(value, _)| value)
+}
+
+/// The middle of the quantiles `slack` either side of a half. It is the same from either
+/// end, and does not hang on rounding where exactly half of the weight lies on each side.
+pub fn weighted_middle(sorted: &[(f64, f64)], slack: f64) -> f64 {
+    weighted_quantile(sorted, 0.5 - slack) / 2.0 + weighted_quantile(sorted, 0.5 + slack) / 2.0
 }

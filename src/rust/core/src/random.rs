@@ -45,6 +45,13 @@ pub(crate) fn jitter(index: usize) -> f64 {
     (scramble(index as u64) as i64) as f64 / 2f64.powi(64)
 }
 
+/// The fractional part of `index` times the golden ratio, which stands in for uniform
+/// draws where a result may depend on no seed. Any run of indices, and every second or
+/// third of them, covers the unit interval evenly. It starts at zero.
+pub(crate) fn evenly_spread(index: usize) -> f64 {
+    (index as f64 * 0.618_033_988_749_894_9).fract()
+}
+
 /// The SplitMix64 finaliser (Steele, Lea and Flood 2014).
 #[inline]
 fn scramble(value: u64) -> u64 {

@@ -2,7 +2,9 @@
 
 use faer::{Mat, MatRef};
 
-use crate::linalg::{add_scaled, column, map, multiply, row_blocks};
+use crate::linalg::{
+    add_scaled, column, linear_values, map, multiply, row_blocks, zero_if_aliased,
+};
 use crate::nuisance::Propensities;
 use crate::Patients;
 
@@ -97,26 +99,4 @@ pub fn linear_baseline(coefficients: &[f64], patients: &Patients) -> Vec<f64> {
     let mut values = vec![0.0; patients.baseline.nrows()];
     multiply(patients.baseline, &map(own, zero_if_aliased), &mut values);
     values
-}
-
-/// `x` times each run of its `coefficients`, as a column.
-pub fn linear_values(x: MatRef<'_, f64>, coefficients: &[f64]) -> Mat<f64> {
-    let width = x.ncols().max(1);
-    let mut values = Mat::zeros(x.nrows(), coefficients.len() / width);
-    for (index, part) in coefficients.chunks_exact(width).enumerate() {
-        multiply(
-            x,
-            &map(part, zero_if_aliased),
-            values.col_as_slice_mut(index),
-        );
-    }
-    values
-}
-
-pub fn zero_if_aliased(coefficient: f64) -> f64 {
-    if coefficient.is_nan() {
-        0.0
-    } else {
-        coefficient
-    }
 }

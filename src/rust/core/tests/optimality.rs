@@ -60,13 +60,13 @@ fn assert_dual_feasible(case: &Case, answer: &Answer, pieces: &Pieces) {
 
     let mut scores: Vec<f64> = answer.residuals.iter().map(|&r| pieces.slope(r)).collect();
     basis.iter().for_each(|&i| scores[i] = 0.0);
-    let pull = case.pull(&scores);
+    let descent = case.descent(&scores);
     let rows = Mat::from_fn(width, width, |j, k| {
         case.x[(basis[k], j)] * case.weights[basis[k]]
     });
     let duals = rows
         .partial_piv_lu()
-        .solve(Mat::from_fn(width, 1, |j, _| -pull[j]));
+        .solve(Mat::from_fn(width, 1, |j, _| -descent[j]));
     for (k, &i) in basis.iter().enumerate() {
         let (below, above) = (
             pieces.slope(answer.residuals[i] - 1e-8),
@@ -215,7 +215,7 @@ fn smooth_losses_have_a_zero_gradient() {
             let scores: Vec<f64> = residuals.iter().map(|r| r.clamp(-limit, limit)).collect();
             let size: f64 = scores.iter().map(|score| score.abs()).sum();
             assert!(
-                case.pull(&scores)
+                case.descent(&scores)
                     .iter()
                     .all(|slope| slope.abs() < 1e-9 * size),
                 "seed {seed}"

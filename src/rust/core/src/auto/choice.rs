@@ -7,12 +7,9 @@ use super::sample::Training;
 use super::scale::ScaleModel;
 use super::stepwise::Chosen;
 use super::terms::Direction;
-use crate::linalg::Ridge;
-use crate::linalg::{join, map, mean, product, times};
-use crate::loss::Blend;
-use crate::loss::HUBER_THRESHOLD;
-use crate::solver::Objective;
-use crate::solver::Status;
+use crate::linalg::{join, map, mean, product, times, Ridge};
+use crate::loss::{Blend, HUBER_THRESHOLD};
+use crate::solver::{damped, Objective, Status};
 use crate::{Context, Result};
 
 /// What was chosen for a sample, and the fit under those choices.
@@ -68,8 +65,13 @@ impl Choice {
     ) -> Result<()> {
         let mut coefficients = self.coefficients.clone();
         let objective = self.objective(sample, design);
-        (self.status, self.iterations) =
-            objective.minimise(&mut coefficients, tolerance, most_steps, context)?;
+        (self.status, self.iterations) = damped::minimise(
+            &objective,
+            &mut coefficients,
+            tolerance,
+            most_steps,
+            context,
+        )?;
         self.coefficients = coefficients;
         Ok(())
     }

@@ -4,7 +4,6 @@ use faer::{Mat, MatRef};
 
 use crate::design::{Design, Whitened};
 use crate::linalg::{column, combine, join, map, mean, norm};
-use crate::nuisance::Nuisance;
 use crate::{Context, Result};
 
 /// Which columns are covariates, with their means and standard deviations.
@@ -20,18 +19,13 @@ pub struct Standardisation {
 
 impl Standardisation {
     /// Leaves out each column that is constant or a combination of earlier ones.
-    pub(super) fn new(
-        raw: MatRef<'_, f64>,
-        nuisance: &Nuisance,
-        context: &Context,
-    ) -> Result<Self> {
+    pub(super) fn new(raw: MatRef<'_, f64>, weights: &[f64], context: &Context) -> Result<Self> {
         let with_constant = {
             let ones = vec![1.0; raw.nrows()];
             let ones = MatRef::from_column_major_slice(&ones, raw.nrows(), 1);
             join(&[ones, raw], None)
         };
-        let weights: Vec<f64> = (0..raw.nrows()).map(|row| nuisance.weight(row)).collect();
-        let mut design = Design::new(&weights, Some(&weights));
+        let mut design = Design::new(weights, Some(weights));
         design.push(with_constant.as_ref(), None);
         let whitened = Whitened::new(&design, context)?;
         let columns: Vec<usize> = whitened.kept()[1..].iter().map(|kept| kept - 1).collect();
@@ -43,13 +37,13 @@ impl Standardisation {
                 let values = column(raw, index);
                 // Summing differences keeps the digits of a column shifted far.
                 let first = values[design.source_row(0)];
-                let centre = first + mean(&map(values, |value| value - first), &weights);
-                let deviations = combine(values, &weights, |value, weight| {
+                let centre = first + mean(&map(values, |value| value - first), weights);
+                let deviations = combine(values, weights, |value, weight| {
                     (value - centre) * (weight / total).sqrt()
                 });
                 let size = norm(&deviations);
                 let cubes = map(values, |value| ((value - centre) / size).powi(3));
-                let skewed_left = mean(&cubes, &weights) < -1e-6;
+                let skewed_left = mean(&cubes, weights) < -1e-6;
                 (centre, if skewed_left { -size } else { size })
             })
             .unzip();

@@ -10,7 +10,7 @@
 
 use super::problem::Problem;
 use super::search::choose;
-use crate::linalg::{combine, gather_rows, map, mean, product, quotient, residuals};
+use crate::linalg::{combine, gather, gather_rows, map, mean, product, quotient, residuals};
 use crate::nuisance::Nuisance;
 use crate::units::{Folds, Units};
 use crate::{Control, Error, Method, Model, Result, Trial};
@@ -41,10 +41,7 @@ pub fn held_out(
         let covariates = gather_rows(problem.covariates.as_ref(), &rows);
         let x = gather_rows(problem.regression.x.as_ref(), &rows);
         let design = choice.design(x.as_ref(), covariates.as_ref());
-        let outcome: Vec<f64> = rows
-            .iter()
-            .map(|&at| problem.regression.outcome[at])
-            .collect();
+        let outcome = gather(&problem.regression.outcome, &rows);
         let scales = choice.scale.predict(covariates.as_ref());
         let misses = residuals(design.as_ref(), &outcome, &choice.coefficients);
         let (errors, loss) = (quotient(&misses, &scales), &choice.loss);
@@ -79,7 +76,7 @@ fn mean_curvatures(
     curvatures: &[f64],
     units: usize,
 ) -> Vec<f64> {
-    let weights: Vec<f64> = (0..trial.rows()).map(|row| nuisance.weight(row)).collect();
+    let weights = nuisance.row_weights(trial);
     let overall = mean(curvatures, &weights);
     let variance = mean(
         &map(curvatures, |value| (value - overall).powi(2)),

@@ -8,8 +8,7 @@
 
 use super::statistics::{spread, Quantiles};
 use crate::linalg::{combine, dot, map, mean};
-use crate::loss::HUBER_THRESHOLD;
-use crate::loss::{Blend, Piece};
+use crate::loss::{Blend, Piece, HUBER_THRESHOLD};
 
 /// The quantiles between which each loss on offer is quadratic.
 const BANDS: [(f64, f64); 12] = [

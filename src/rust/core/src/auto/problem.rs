@@ -53,7 +53,8 @@ impl<'a> Problem<'a> {
             .ok_or(Error::Malformed("covariates".to_owned()))?;
         let regression = &model.whitened.regression;
         let sources = nuisance.active_rows(trial);
-        let standardisation = Standardisation::new(raw, nuisance, control.context)?;
+        let standardisation =
+            Standardisation::new(raw, &nuisance.row_weights(trial), control.context)?;
         let covariates = gather_rows(standardisation.apply(raw).as_ref(), &sources);
         let columns = (0..covariates.ncols()).map(|index| column(covariates.as_ref(), index));
 

@@ -5,8 +5,8 @@
 
 use faer::{Mat, MatRef};
 
-use super::statistics::evenly_spread;
-use crate::linalg::gather_rows;
+use crate::linalg::{gather, gather_rows};
+use crate::random::evenly_spread;
 
 /// Terms are chosen on at most this many rows, or 20 for each coefficient. A term
 /// that they miss explains under 1% of the variance.
@@ -42,7 +42,7 @@ impl Training {
         Self {
             x: gather_rows(x, rows),
             covariates,
-            outcome: rows.iter().map(|&row| outcome[row]).collect(),
+            outcome: gather(outcome, rows),
             weights,
         }
     }
@@ -55,7 +55,7 @@ impl Training {
             let rows: Vec<usize> = (0..count)
                 .filter(|&row| evenly_spread(row) < share)
                 .collect();
-            let weights: Vec<f64> = rows.iter().map(|&row| self.weights[row]).collect();
+            let weights = gather(&self.weights, &rows);
             let whole = (self.x.as_ref(), self.covariates.as_ref());
             Self::gather(whole, &self.outcome, &rows, weights)
         })

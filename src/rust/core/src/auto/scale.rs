@@ -10,8 +10,7 @@ use super::candidates::Dictionary;
 use super::sample::Training;
 use super::statistics::{median, spread, Quantiles};
 use super::stepwise::{Chosen, Selection};
-use crate::linalg::Ridge;
-use crate::linalg::{combine, join, map, mean, product, quotient, times};
+use crate::linalg::{combine, join, map, mean, product, quotient, times, Ridge};
 use crate::{Context, Result};
 
 const MOST_TERMS: usize = 8;

@@ -10,10 +10,8 @@ use super::sample::Training;
 use super::scale::ScaleModel;
 use super::statistics::{median, spread};
 use super::stepwise::Selection;
-use crate::linalg::Ridge;
-use crate::linalg::{add_scaled, combine, map, mean, product, quotient, residuals};
-use crate::loss::Blend;
-use crate::loss::HUBER_THRESHOLD;
+use crate::linalg::{add_scaled, combine, map, mean, product, quotient, residuals, Ridge};
+use crate::loss::{Blend, HUBER_THRESHOLD};
 use crate::{Context, Control, Result};
 
 const ROUNDS: usize = 4;

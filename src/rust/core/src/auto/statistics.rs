@@ -47,9 +47,3 @@ pub fn median(values: &[f64], weights: &[f64]) -> f64 {
 pub fn spread(values: &[f64], weights: &[f64]) -> f64 {
     median(&map(values, f64::abs), weights) / MAD_CONSTANT
 }
-
-/// The fractional part of `index` times the golden ratio. Any run of indices,
-/// and every second or third of them, covers (0, 1) evenly.
-pub fn evenly_spread(index: usize) -> f64 {
-    (index as f64 * 0.618_033_988_749_894_9).fract()
-}

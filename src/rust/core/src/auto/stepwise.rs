@@ -9,8 +9,9 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::candidates::Candidate;
 use super::terms::{evaluate, Term};
-use crate::linalg::Ridge;
-use crate::linalg::{add_scaled, column, combine, dot, join, map, product, transposed_times};
+use crate::linalg::{
+    add_scaled, column, combine, dot, join, map, product, transposed_times, Ridge,
+};
 use crate::{Context, Result};
 
 /// A candidate is aliased once less than this share of its square is left.

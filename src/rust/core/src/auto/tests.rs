@@ -17,8 +17,7 @@ use crate::linalg::{
 use crate::loss::Blend;
 use crate::nuisance::Nuisance;
 use crate::random::stream;
-use crate::solver::Objective;
-use crate::solver::Status;
+use crate::solver::{Objective, Status};
 use crate::{Context, Control, Error, Trial};
 
 fn draw(count: usize, law: impl Distribution<f64>, seed: u64) -> Vec<f64> {
@@ -123,9 +122,9 @@ fn newton_ends_where_the_penalised_gradient_vanishes() {
         penalties: &[30.0],
     };
     let mut coefficients = [50.0; 5];
-    let (status, _) = objective
-        .minimise(&mut coefficients, 1e-7, 200, &Context::new(1))
-        .unwrap();
+    let (status, _) =
+        crate::solver::damped::minimise(&objective, &mut coefficients, 1e-7, 200, &Context::new(1))
+            .unwrap();
     let scores = objective.loss.scores(&objective.errors(&coefficients));
     let mut gradient =
         transposed_times(x.as_ref(), &product(&scores, &quotient(&weights, &scales)));

@@ -23,6 +23,10 @@ pub struct Streamed<'a> {
 }
 
 impl Streamed<'_> {
+    fn is_ill_conditioned(&self) -> bool {
+        self.triangle.inverse.is_none()
+    }
+
     /// The rows at the given positions.
     pub fn gather(&self, positions: &[usize]) -> Mat<f64> {
         let mut gathered = Mat::zeros(positions.len(), self.triangle.kept.len());
@@ -73,7 +77,7 @@ impl Streamed<'_> {
             for part in row_blocks(chunk.len()) {
                 let rows = chunk.start + part.start..chunk.start + part.end;
                 let product = &mut product[part];
-                match self.triangle.inverse.is_none() {
+                match self.is_ill_conditioned() {
                     true => multiply(self.block(rows.clone()).as_ref(), vector, product),
                     false => self.design.multiply(kept, &centred, rows.clone(), product),
                 }
@@ -90,7 +94,7 @@ impl Streamed<'_> {
             for rows in blocks_of(chunk) {
                 vector.resize(rows.len(), 0.0);
                 fill(rows.clone(), &mut vector);
-                let part = match self.triangle.inverse.is_none() {
+                let part = match self.is_ill_conditioned() {
                     true => transposed_times(self.block(rows).as_ref(), &vector),
                     false => self.design.multiply_transposed(kept, rows, &vector),
                 };
@@ -100,7 +104,7 @@ impl Streamed<'_> {
         });
         let mut total = vec![0.0; kept.len()];
         (parts.iter()).for_each(|part| add_scaled(&mut total, 1.0, part));
-        match self.triangle.inverse.is_none() {
+        match self.is_ill_conditioned() {
             true => total,
             false => self.triangle.solve_transposed(&total),
         }

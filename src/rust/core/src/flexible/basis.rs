@@ -6,7 +6,7 @@ use faer::{Mat, MatRef};
 
 use super::axis::{knots, nearest, shapes, trust};
 use super::function::{evaluate, sum_columns, Axis, Factor};
-use crate::linalg::{column, combine, map};
+use crate::linalg::{column, combine, gather, map};
 use crate::{Context, Result};
 
 /// A product of factors, and its value for each patient.
@@ -40,7 +40,7 @@ impl Basis {
         for columns in covariates(x, &rows) {
             context.check()?;
             let values = sum_columns(x, &columns);
-            let mut sorted: Vec<f64> = rows.iter().map(|&row| values[row]).collect();
+            let mut sorted = gather(&values, &rows);
             sorted.sort_unstable_by(f64::total_cmp);
             let axis = Axis {
                 columns,
@@ -95,8 +95,8 @@ impl Basis {
     }
 }
 
-/// The columns that vary, each once whatever its units. The indicators of a factor's levels are followed
-/// by their sum, so that its reference level is a covariate like the others.
+/// The columns that vary, each once whatever its units. The indicators of a factor's levels
+/// are followed by their sum, so that its reference level is a covariate like the others.
 pub fn covariates(x: MatRef<'_, f64>, rows: &[usize]) -> Vec<Vec<usize>> {
     let values = |index| rows.iter().map(move |&row| column(x, index)[row]);
     let range = |index| {

@@ -1,7 +1,7 @@
 //! The candidates for the contrast, and their blend by cross-validation.
 
 use super::basis::Basis;
-use super::function::Function;
+use super::function::{Function, Functions};
 use super::prior::Kind;
 use super::response::{Growth, Outcome, Response};
 use super::split::posterior;
@@ -44,12 +44,38 @@ impl From<&Sum<'_>> for Fitted {
     }
 }
 
-/// The baseline, and each candidate's function for each arm.
+impl Functions {
+    /// Each arm's function less the reference's, in a weighted `blend` of fits to `arms`.
+    pub fn against_reference(basis: &Basis, arms: &[u8], blend: &[(f64, &Vec<Fitted>)]) -> Self {
+        let mut each = vec![Function::default(); (arms.len() - 1).max(1)];
+        for (weight, fits) in blend {
+            for (&arm, fit) in arms.iter().zip(*fits) {
+                match usize::from(arm).checked_sub(1) {
+                    Some(other) => each[other].add(*weight, &fit.function),
+                    None => each
+                        .iter_mut()
+                        .for_each(|own| own.add(-weight, &fit.function)),
+                }
+            }
+        }
+        Self {
+            axes: basis.axes.clone(),
+            each,
+        }
+    }
+}
+
+pub struct Candidates {
+    pub baseline: Fitted,
+    /// Each candidate's function for each arm.
+    pub contrasts: Vec<Vec<Fitted>>,
+}
+
 pub fn fit_candidates(
     outcome: &Outcome,
     bases: [&Basis; 2],
     context: &Context,
-) -> Result<(Fitted, Vec<Vec<Fitted>>)> {
+) -> Result<Candidates> {
     let mut smooth = fit_smooth(outcome, bases, context)?;
     let arms = 1..smooth.len();
     let mut constant = smooth.clone();
@@ -89,7 +115,10 @@ pub fn fit_candidates(
 
     let candidates = [&constant, &lines, &smooth, &trees, &both]
         .map(|sums| sums[1..].iter().map(Fitted::from).collect());
-    Ok((Fitted::from(&smooth[0]), candidates.into()))
+    Ok(Candidates {
+        baseline: Fitted::from(&smooth[0]),
+        contrasts: candidates.into(),
+    })
 }
 
 /// The weight of each candidate, given the `residuals` that it leaves when held out.

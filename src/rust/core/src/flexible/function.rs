@@ -3,8 +3,6 @@
 use faer::{Mat, MatRef};
 
 use super::axis::{interpolate, position};
-use super::basis::Basis;
-use super::blend::Fitted;
 use crate::linalg::{add_scaled, column, map};
 
 /// A covariate: a column of the data, or the reference level of a factor.
@@ -105,25 +103,6 @@ pub struct Functions {
 }
 
 impl Functions {
-    /// Each arm's function less the reference's, in a weighted `blend` of fits to `arms`.
-    pub fn against_reference(basis: &Basis, arms: &[u8], blend: &[(f64, &Vec<Fitted>)]) -> Self {
-        let mut each = vec![Function::default(); (arms.len() - 1).max(1)];
-        for (weight, fits) in blend {
-            for (&arm, fit) in arms.iter().zip(*fits) {
-                match usize::from(arm).checked_sub(1) {
-                    Some(other) => each[other].add(*weight, &fit.function),
-                    None => each
-                        .iter_mut()
-                        .for_each(|own| own.add(-weight, &fit.function)),
-                }
-            }
-        }
-        Self {
-            axes: basis.axes.clone(),
-            each,
-        }
-    }
-
     /// A column for each function, with NaN for a patient who lacks a covariate.
     pub fn values(&self, x: MatRef<'_, f64>) -> Mat<f64> {
         let positions: Vec<Vec<f64>> = self.axes.iter().map(|axis| axis.positions(x)).collect();

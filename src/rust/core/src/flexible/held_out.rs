@@ -29,10 +29,10 @@ impl Problem<'_> {
                 .map(|&fold| &fits[fold.min(fits.len() - 1)])
                 .enumerate()
         };
-        let baseline: Vec<f64> = own().map(|(row, fit)| fit.0.values[row]).collect();
+        let baseline: Vec<f64> = own().map(|(row, fit)| fit.baseline.values[row]).collect();
         let effect = |candidate: usize, arm: usize| {
             own()
-                .map(|(row, fit)| fit.1[candidate][arm].values[row])
+                .map(|(row, fit)| fit.contrasts[candidate][arm].values[row])
                 .collect()
         };
         let effects = |candidate| {
@@ -40,7 +40,7 @@ impl Problem<'_> {
                 .map(|arm| effect(candidate, arm))
                 .collect()
         };
-        let candidates: Vec<Vec<Vec<f64>>> = (0..fits[0].1.len()).map(effects).collect();
+        let candidates: Vec<Vec<Vec<f64>>> = (0..fits[0].contrasts.len()).map(effects).collect();
         let outcome = self.outcome(|_| true);
         let residuals =
             |effects: &Vec<Vec<f64>>| outcome.residuals([&baseline].into_iter().chain(effects));

@@ -6,10 +6,9 @@ use super::blend::fit_smooth;
 use super::held_out::HeldOut;
 use super::problem::Problem;
 use crate::learner::Working;
-use crate::linalg::{add_scaled, combine, dot, map, mean, product};
+use crate::linalg::{add_scaled, combine, dot, linear_values, map, mean, product};
 use crate::loss::Squared;
 use crate::nuisance::Nuisance;
-use crate::rule::linear_values;
 use crate::{Context, Control, Method, Model, Result, Trial};
 
 /// A statistic that is standard normal if each contrast is constant, and large if the

@@ -35,6 +35,7 @@ use crate::nuisance::Nuisance;
 use crate::rule::Rule;
 use crate::solver::{Report, Status};
 use crate::{plain, Control, Error, Plain, Result, Trial};
+use blend::{fit_candidates, Candidates};
 use function::Functions;
 use inference::{heterogeneity, Summary};
 use problem::Problem;
@@ -63,13 +64,16 @@ impl Learner for Flexible {
         let problem = Problem::new(trial, nuisance, &*self.loss, context)?;
         let held_out = problem.hold_out(context)?;
         let (outcome, bases) = (problem.outcome(|_| true), problem.bases());
-        let (mut baseline, candidates) = blend::fit_candidates(&outcome, bases, context)?;
+        let Candidates {
+            mut baseline,
+            contrasts,
+        } = fit_candidates(&outcome, bases, context)?;
         baseline.function.constant += problem.centre;
         let blend: Vec<_> = held_out
             .blend
             .iter()
             .copied()
-            .zip(&candidates)
+            .zip(&contrasts)
             .filter(|part| part.0 > 1e-6)
             .collect();
         let summary = Summary::new(&problem, &held_out, trial, nuisance, control)?;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::linalg::{map, max_magnitude};
 use crate::nuisance::copies;
-use crate::order::median_magnitude;
+use crate::order::{median_magnitude, weighted_middle};
 use crate::Trial;
 
 /// The first row of which each is a copy. Copies must not vouch for each other across
@@ -41,7 +41,7 @@ pub fn typical(values: &[f64], weights: &[f64]) -> f64 {
     median_magnitude(&values, &weights)
 }
 
-/// The middle of the weighted median's range, which is the same from either end.
+/// The weighted median, which is the same from either end.
 pub fn median(values: &[f64], weights: &[f64]) -> f64 {
     let mut sorted: Vec<(f64, f64)> = values
         .iter()
@@ -50,14 +50,5 @@ pub fn median(values: &[f64], weights: &[f64]) -> f64 {
         .filter(|pair| pair.1 > 0.0)
         .collect();
     sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let total: f64 = weights.iter().sum();
-    let reach = |share: f64| {
-        let mut needed = share * total;
-        let reached = sorted.iter().find(|pair| {
-            needed -= pair.1;
-            needed <= 0.0
-        });
-        reached.map_or(0.0, |pair| pair.0)
-    };
-    0.5 * (reach(0.5 - 1e-9) + reach(0.5 + 1e-9))
+    weighted_middle(&sorted, 1e-9)
 }

@@ -24,7 +24,7 @@ const DECAYS: [f64; 2] = [0.07, 0.5];
 /// The shape and rate of a gamma prior on the number of terms of each kind.
 const COUNTS: [(f64, f64); 5] = [(1.0, 0.5), (0.8, 1.5), (0.8, 1.5), (0.2, 1.5), (0.7, 1.5)];
 /// `SIZE_SHARES` weigh as much as this many terms.
-const PULL: f64 = 2.0;
+const PRIOR_TERMS: f64 = 2.0;
 
 /// What the data say of one coefficient, given the other terms and their penalties:
 /// its log-likelihood is `score * b - information * b^2 / 2`.
@@ -45,6 +45,14 @@ impl Posterior {
     pub fn presence(&self) -> f64 {
         self.sizes.iter().sum()
     }
+}
+
+/// One way for a term to be present. Its probability is `weight * exp(fit)`, up to a factor.
+struct Component {
+    size: usize,
+    decay: f64,
+    weight: f64,
+    fit: f64,
 }
 
 #[derive(Clone)]
@@ -74,7 +82,7 @@ impl Prior {
     /// The posterior of a term that is present with probability `chance`.
     pub fn posterior(&self, kind: Kind, chance: f64, evidence: &[Evidence]) -> Posterior {
         let decays = &DECAYS[..evidence.len().min(2)];
-        let mut options = Vec::with_capacity(SIZES.len() * decays.len());
+        let mut components = Vec::with_capacity(SIZES.len() * decays.len());
         for (index, size) in SIZES.into_iter().enumerate() {
             for &decay in decays {
                 let (mut variance, mut fit, mut spread) = (size, 0.0, 1.0);
@@ -84,26 +92,30 @@ impl Prior {
                     variance *= decay;
                 }
                 let share = chance * self.sizes[kind as usize][index] / decays.len() as f64;
-                options.push((index, decay, share / spread.sqrt(), 0.5 * fit));
+                components.push(Component {
+                    size: index,
+                    decay,
+                    weight: share / spread.sqrt(),
+                    fit: 0.5 * fit,
+                });
             }
         }
-        let best = options.iter().fold(0.0, |best, option| option.3.max(best));
-        options
-            .iter_mut()
-            .for_each(|option| option.2 *= (option.3 - best).exp());
-        let total = options
-            .iter()
-            .fold((1.0 - chance) * (-best).exp(), |sum, option| sum + option.2);
+        let best = components.iter().fold(0.0, |best, own| own.fit.max(best));
+        let mut total = (1.0 - chance) * (-best).exp();
+        for own in &mut components {
+            own.weight *= (own.fit - best).exp();
+            total += own.weight;
+        }
         let mut posterior = Posterior {
             sizes: [0.0; 7],
             kept: vec![0.0; evidence.len()],
         };
-        for (index, decay, weight, _) in options {
-            let (share, mut variance) = (weight / total, SIZES[index]);
-            posterior.sizes[index] += share;
+        for own in components {
+            let (share, mut variance) = (own.weight / total, SIZES[own.size]);
+            posterior.sizes[own.size] += share;
             for (kept, Evidence { information, .. }) in posterior.kept.iter_mut().zip(evidence) {
                 *kept += share * variance * information / (1.0 + variance * information);
-                variance *= decay;
+                variance *= own.decay;
             }
         }
         posterior
@@ -119,7 +131,7 @@ impl Prior {
             let count: f64 = totals.iter().sum();
             self.counts[kind] = (count + COUNTS[kind].0) / (1.0 + self.thrift * COUNTS[kind].1);
             for (size, share) in self.sizes[kind].iter_mut().enumerate() {
-                *share = (totals[size] + PULL * SIZE_SHARES[size]) / (count + PULL);
+                *share = (totals[size] + PRIOR_TERMS * SIZE_SHARES[size]) / (count + PRIOR_TERMS);
             }
         }
     }

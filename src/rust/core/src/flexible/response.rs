@@ -112,9 +112,9 @@ impl Outcome<'_> {
         let scores = product(&loss.scores(residuals), weights);
         let own = dot(&loss.curvatures(residuals), weights) / shape.iter().sum::<f64>();
         // With less than half the curvature of reweighting, steps could grow for ever.
-        let pull =
+        let mean_score =
             scores.iter().map(|score| score.abs()).sum::<f64>() / weights.iter().sum::<f64>();
-        let level = own.max(0.6 * pull * reach);
+        let level = own.max(0.6 * mean_score * reach);
         [scores, map(&shape, |shape| shape * level)]
     }
 

@@ -6,8 +6,10 @@ use super::basis::{Basis, Column};
 use super::function::Function;
 use super::prior::{Kind, Prior};
 use super::split::Gate;
-use super::trees::Path;
 use crate::linalg::{dot, map};
+
+/// A leaf's gates in order, each with whether the leaf lies above its cut.
+pub type Path = Vec<(usize, bool)>;
 
 #[derive(Clone)]
 pub struct Coefficient {

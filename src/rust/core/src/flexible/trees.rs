@@ -8,16 +8,13 @@ use super::function::Factor;
 use super::prior::Kind;
 use super::quadratic::Quadratic;
 use super::split::{Gate, Search, DEEPEST};
-use super::sum::{Sum, Term};
+use super::sum::{Path, Sum, Term};
 use crate::linalg::{combine, dot, map, mean, product, sum_pairs};
 
 /// A leaf that is less likely than this is dropped.
 const LEAST_PRESENCE: f64 = 0.1;
 /// Gates whose cuts are within this share of the patients count as one.
 const ALIKE: f64 = 0.12;
-
-/// A leaf's gates in order, each with whether the leaf lies above its cut.
-pub type Path = Vec<(usize, bool)>;
 
 impl Sum<'_> {
     /// Moves the cuts there are, and adds leaves. Says whether there are any.

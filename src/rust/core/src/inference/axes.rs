@@ -6,10 +6,11 @@
 use faer::{Mat, MatRef};
 
 use crate::design::{Design, Whitened};
-use crate::linalg::{column, gather_rows, multiply_transposed, transposed_times, vectorised};
+use crate::linalg::{
+    add_scaled_rows, gather_rows, multiply_transposed, transposed_times, zero_if_aliased,
+};
 use crate::model::lay_out;
 use crate::nuisance::{effective_size, Nuisance};
-use crate::rule::zero_if_aliased;
 use crate::{Context, Method, Result, Trial};
 
 pub struct Axes<'a> {
@@ -175,33 +176,6 @@ pub fn rows_times(x: MatRef<'_, f64>, rows: &[usize], map: MatRef<'_, f64>) -> M
     }
 }
 
-/// `diag(factors) * x`.
-pub fn scale_rows(x: MatRef<'_, f64>, factors: impl Iterator<Item = f64>) -> Mat<f64> {
-    let mut scaled = Mat::zeros(x.nrows(), x.ncols());
-    add_scaled_rows(&mut scaled, x, factors);
-    scaled
-}
-
-/// `target += diag(factors) * x`.
-pub fn add_scaled_rows(
-    target: &mut Mat<f64>,
-    x: MatRef<'_, f64>,
-    factors: impl Iterator<Item = f64>,
-) {
-    let factors: Vec<f64> = factors.collect();
-    vectorised(
-        #[inline(always)]
-        || {
-            for index in 0..x.ncols() {
-                let pairs = column(x, index).iter().zip(&factors);
-                for (sum, (value, factor)) in target.col_as_slice_mut(index).iter_mut().zip(pairs) {
-                    *sum += value * factor;
-                }
-            }
-        },
-    );
-}
-
 /// The sums of runs of rows that have the given `sizes`.
 pub fn sum_by_unit(x: Mat<f64>, sizes: &[usize]) -> Mat<f64> {
     if sizes.len() == x.nrows() {
@@ -215,8 +189,4 @@ pub fn sum_by_unit(x: Mat<f64>, sizes: &[usize]) -> Mat<f64> {
         }
     }
     sums
-}
-
-pub fn gather(values: &[f64], rows: &[usize]) -> Vec<f64> {
-    rows.iter().map(|&row| values[row]).collect()
 }

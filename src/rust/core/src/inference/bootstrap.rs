@@ -9,12 +9,12 @@ use std::sync::Arc;
 use faer::Mat;
 
 use crate::learner::{Fit, Learner, Working};
-use crate::linalg::{combine, map, product};
+use crate::linalg::{combine, linear_values, map, product};
 use crate::loss::Squared;
 use crate::nuisance::Nuisance;
 use crate::random::{stream, Stream};
 use crate::regime::Regime;
-use crate::rule::{linear_values, Contrasts, Rule};
+use crate::rule::{Contrasts, Rule};
 use crate::units::Units;
 use crate::{Control, Error, Method, Model, Patients, Result, Trial};
 

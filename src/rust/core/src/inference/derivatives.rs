@@ -4,8 +4,8 @@ use faer::Mat;
 use statrs::consts::SQRT_2PI;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
-use super::axes::{gather, Axes};
-use crate::linalg::{add_gram, cholesky, map, max_magnitude, solve_cholesky, times};
+use super::axes::Axes;
+use crate::linalg::{add_gram, cholesky, gather, map, max_magnitude, solve_cholesky, times};
 use crate::loss::Loss;
 use crate::order::quantile_in_place;
 

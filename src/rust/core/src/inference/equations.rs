@@ -10,10 +10,10 @@
 use faer::linalg::solvers::Solve;
 use faer::{Mat, MatRef};
 
-use super::axes::{add_scaled_rows, rows_times, scale_rows, whitening, Axes, Block};
+use super::axes::{rows_times, whitening, Axes, Block};
 use super::derivatives::Derivatives;
 use crate::design::Design;
-use crate::linalg::{add_scaled, gather_rows, transposed_times};
+use crate::linalg::{add_scaled, add_scaled_rows, gather_rows, scale_rows, transposed_times};
 use crate::nuisance::DropoutModels;
 use crate::units::Units;
 use crate::{Context, Control, Method, Propensity, Result};
@@ -91,6 +91,12 @@ impl<'a> Equations<'a> {
             propensity,
             dropout: dropout.transpose()?,
         })
+    }
+
+    /// From what a row adds to the equations, to how it moves the coefficients.
+    pub fn response(&self) -> Mat<f64> {
+        let factors = self.jacobian.partial_piv_lu();
+        factors.solve_transpose(self.axes.map.transpose())
     }
 
     /// What each of `rows` adds to the equations, given its instruments and score.

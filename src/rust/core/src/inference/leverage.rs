@@ -6,11 +6,13 @@
 //! A coefficient is `a' y`, and its estimated variance a quadratic form `P` in the errors,
 //! with `tr(P)^2 / tr(P^2)` degrees of freedom.
 
-use faer::{concat, Mat, MatRef, Scale};
+use faer::{concat, Mat, Scale};
 
-use super::axes::{scale_rows, sum_by_unit, Axes};
+use super::axes::{sum_by_unit, Axes};
 use super::spectrum::{square_root, Spectrum};
-use crate::linalg::{add_gram, column, combine, dot, map, max_magnitude, product, row_norms};
+use crate::linalg::{
+    add_gram, as_column, column, combine, dot, map, max_magnitude, product, row_norms, scale_rows,
+};
 use crate::units::Units;
 use crate::{Context, Result};
 
@@ -29,15 +31,26 @@ pub struct Leverage<'a> {
     /// Where the weights are precisions, the share that each row has once they are undone.
     even_share: Option<f64>,
     inner: Mat<f64>,
-    /// For each coefficient: `a' a`, and sums over the units of `tr P`, of its squares, of
-    /// the same without the fit's effect, of what the plain sandwich would miss, and of
-    /// `a^2` times each row's leverage.
+    /// For each coefficient, `a' a` and its sums over the units.
     variances: Vec<f64>,
-    sums: Vec<[f64; 5]>,
+    sums: Vec<Sums>,
     /// For each coefficient, `sum_g X_g' a_g a_g' X_g`; empty if that is too much work.
     loadings: Vec<Mat<f64>>,
     /// The covariance, in coordinates, that comes from errors which no residual shows.
     unseen: Mat<f64>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    /// Of the units' parts of `tr P`, and of their squares.
+    trace: f64,
+    squares: f64,
+    /// Of the squares of the fit's effect on those parts.
+    shrinkage: f64,
+    /// Of what the plain sandwich would miss.
+    missed: f64,
+    /// Of `a^2` times each row's leverage.
+    levered: f64,
 }
 
 /// What the design alone says of one coefficient's error.
@@ -91,7 +104,7 @@ impl<'a> Leverage<'a> {
             variances: (0..width)
                 .map(|j| spread.row(j) * targets.row(j).transpose())
                 .collect(),
-            sums: vec![[0.0; 5]; width],
+            sums: vec![Sums::default(); width],
             loadings: vec![Mat::zeros(size, size); width * usize::from(work < MOST_EXACT_WORK)],
             unseen: Mat::zeros(rank, rank),
             inner,
@@ -167,22 +180,15 @@ impl<'a> Leverage<'a> {
             } else {
                 let unit = Spectrum::new(x.subrows(first, size), turned.subrows(first, size))?;
                 let (own, a) = (&mut scores[first..first + size], plain.subrows(first, size));
-                let restored = unit.apply(MatRef::from_column_major_slice(own, size, 1), root);
+                let restored = unit.apply(as_column(own).as_ref(), root);
                 own.copy_from_slice(restored.col_as_slice(0));
-                corrected
-                    .subrows_mut(first, size)
-                    .copy_from(unit.apply(a, root));
-                images[0]
-                    .subrows_mut(first, size)
-                    .copy_from(unit.apply(a, |value| value * root(value)));
-                images[1]
-                    .subrows_mut(first, size)
-                    .copy_from(unit.apply(a, |value| value));
-                let forced = unit
-                    .values
-                    .iter()
-                    .take_while(|&&value| value <= FORCED)
-                    .count();
+                let write = |target: &mut Mat<f64>, f: &dyn Fn(f64) -> f64| {
+                    target.subrows_mut(first, size).copy_from(unit.apply(a, f));
+                };
+                write(&mut corrected, &root);
+                write(&mut images[0], &|value| value * root(value));
+                write(&mut images[1], &|value| value);
+                let forced = unit.values.partition_point(|&value| value <= FORCED);
                 let hidden =
                     unit.vectors.subcols(0, forced).transpose() * weighted.subrows(first, size);
                 self.unseen += hidden.transpose() * &hidden;
@@ -198,17 +204,11 @@ impl<'a> Leverage<'a> {
                 let unit =
                     |x: &[f64], y: &[f64]| dot(&x[first..first + size], &y[first..first + size]);
                 let (own, raw) = (unit(b, image), unit(b, b));
-                let missed = unit(a, a) - unit(a, seen);
-                let parts = [
-                    own,
-                    own * own,
-                    (own - raw).powi(2),
-                    missed,
-                    unit(a, &levered),
-                ];
-                sums.iter_mut()
-                    .zip(parts)
-                    .for_each(|(sum, part)| *sum += part);
+                sums.trace += own;
+                sums.squares += own * own;
+                sums.shrinkage += (own - raw).powi(2);
+                sums.missed += unit(a, a) - unit(a, seen);
+                sums.levered += unit(a, &levered);
                 first += size;
             }
             if let Some(loadings) = self.loadings.get_mut(j) {
@@ -223,10 +223,10 @@ impl<'a> Leverage<'a> {
     pub fn support(&self) -> Vec<Support> {
         let unseen = &self.targets * self.unseen_root();
         let copies = self.axes.copies();
-        let one = |(j, &[trace, squares, shrinkage, missed, levered]): (usize, &[f64; 5])| {
+        let one = |(j, sums): (usize, &Sums)| {
             let variance = self.variances[j];
             let (seen, exact) = (
-                1.0 - missed / variance,
+                1.0 - sums.missed / variance,
                 unseen.row(j).squared_norm_l2() / variance,
             );
             let df = match self.loadings.get(j) {
@@ -235,9 +235,9 @@ impl<'a> Leverage<'a> {
                     let all: f64 = (0..cross.nrows())
                         .map(|k| cross.row(k) * cross.col(k))
                         .sum();
-                    trace * trace / (squares + all - shrinkage)
+                    sums.trace * sums.trace / (sums.squares + all - sums.shrinkage)
                 }
-                None => seen * (variance * (1.0 - exact)).powi(2) / squares,
+                None => seen * (variance * (1.0 - exact)).powi(2) / sums.squares,
             };
             // The exact share is estimated from all the other residuals.
             let df = if exact > 1.0 - 1e-6 {
@@ -249,7 +249,7 @@ impl<'a> Leverage<'a> {
                 df,
                 seen,
                 exact,
-                leverage: copies * levered / variance,
+                leverage: copies * sums.levered / variance,
             }
         };
         self.sums.iter().enumerate().map(one).collect()

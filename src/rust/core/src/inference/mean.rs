@@ -7,9 +7,9 @@
 use faer::linalg::solvers::Solve;
 use faer::{Mat, MatRef};
 
-use super::axes::{add_scaled_rows, scale_rows, sum_by_unit, Axes};
+use super::axes::{sum_by_unit, Axes};
 use super::calibration::{hotelling, quadratic_form, Verdict};
-use crate::linalg::{add_gram, gather_columns, gather_rows, times};
+use crate::linalg::{add_gram, add_scaled_rows, gather_columns, gather_rows, scale_rows, times};
 
 pub struct Comparison {
     /// The mean's contrast coefficients, less the fit's.

@@ -3,6 +3,7 @@
 use rand::seq::SliceRandom;
 use rand::Rng;
 
+use crate::linalg::gather;
 use crate::nuisance::Propensities;
 use crate::random::Stream;
 use crate::units::Units;
@@ -107,7 +108,7 @@ impl<'a> Assignment<'a> {
         let mut arm = self.observed.to_vec();
         let everyone = self.units.rows_of(0..self.units.count());
         let mut shuffle = |rows: &[usize], random: &mut Stream| {
-            let mut drawn: Vec<u8> = rows.iter().map(|&row| self.observed[row]).collect();
+            let mut drawn = gather(self.observed, rows);
             drawn.shuffle(random);
             rows.iter()
                 .zip(drawn)
@@ -156,6 +157,12 @@ impl<'a> Assignment<'a> {
         });
         reached.unwrap_or(0) as u8
     }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Redraws {
+    pub most: usize,
+    pub seed: u64,
 }
 
 /// Counts redraws, in order, until enough of them have reached the observed statistic

@@ -1,16 +1,15 @@
 //! The sandwich covariance of a learner's coefficients, from its [`Equations`].
 
-use faer::linalg::solvers::Solve;
 use faer::{concat, Mat, Scale};
 
-use super::axes::{gather, sum_by_unit, Axes};
+use super::axes::{sum_by_unit, Axes};
 use super::derivatives::Derivatives;
 use super::equations::Equations;
 use super::leverage::{Leverage, Support};
 use super::mean::{Comparison, MeanFit};
 use super::spectrum::square_root;
 use crate::learner::{Fit, Learner, Working};
-use crate::linalg::add_gram;
+use crate::linalg::{add_gram, gather};
 use crate::loss::{Loss, Squared};
 use crate::nuisance::Nuisance;
 use crate::units::Units;
@@ -108,10 +107,7 @@ impl Linearised<'_> {
         let units = Units::of(&self.trial)?;
         let (equations, derivatives) = self.equations(&units, true, context)?;
         let (axes, map) = (&equations.axes, &equations.axes.map);
-        let inverse = equations
-            .jacobian
-            .partial_piv_lu()
-            .solve_transpose(map.transpose());
+        let inverse = equations.response();
         let own = self.own.as_ref().filter(|_| residuals.is_some());
         let own = own
             .map(|own| Axes::new(&self.trial, own, self.method, context))
@@ -153,10 +149,7 @@ impl Linearised<'_> {
         let units = Units::of(&self.trial)?;
         let (equations, derivatives) = self.equations(&units, false, context)?;
         let (axes, map) = (&equations.axes, &equations.axes.map);
-        let inverse = equations
-            .jacobian
-            .partial_piv_lu()
-            .solve_transpose(map.transpose());
+        let inverse = equations.response();
         let mut influence = Mat::zeros(self.trial.rows(), map.nrows());
         for batch in units.batches() {
             context.check()?;

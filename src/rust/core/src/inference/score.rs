@@ -12,12 +12,14 @@ use super::axes::{sum_by_unit, Axes};
 use super::calibration::{hotelling, quadratic_form, Verdict};
 use super::derivatives::Derivatives;
 use super::equations::Equations;
-use super::redraw::{Assignment, Tally};
+use super::redraw::{Assignment, Redraws, Tally};
 use super::sandwich::Linearised;
-use crate::linalg::{add_gram, gather_columns, gather_rows, join, times, transposed_times};
+use crate::linalg::{
+    add_gram, add_scaled, gather_columns, gather_rows, join, linear_values, product, times,
+    transposed_times,
+};
 use crate::nuisance::Nuisance;
 use crate::random::Purpose;
-use crate::rule::linear_values;
 use crate::units::Units;
 use crate::{Context, Control, Error, Method, Model, Result, Trial};
 
@@ -41,67 +43,26 @@ pub fn score_test(
     control: &Control,
 ) -> Result<Verdict> {
     let (context, method, from) = (control.context, fit.method, hypothesis.null.ncols());
-    // A working regression has errors for its outcome, which get the contrast back.
-    let mut outcome = fit.trial.outcome.to_vec();
-    if fit.own.is_some() {
-        let contrasts = linear_values(
-            fit.trial.contrast,
-            &coefficients[..fit.trial.contrast_width()],
-        );
-        for arm in 1..fit.trial.arms {
-            let treatment = fit
-                .nuisance
-                .propensities
-                .centred_treatment(fit.trial.arm, arm);
-            (0..outcome.len())
-                .for_each(|row| outcome[row] += treatment[row] * contrasts[(row, arm - 1)]);
-        }
-    }
+    let outcome = outcome_of(fit, coefficients);
+    let columns = [fit.trial.baseline, hypothesis.null];
     // Estimated weights stay with their patients, as a user's would.
     let smaller = Trial {
         propensity: fit.trial.propensity,
         weights: fit.nuisance.weights.as_deref(),
         cluster: fit.trial.cluster,
-        ..Trial::new(
-            [fit.trial.baseline, hypothesis.null],
-            &outcome,
-            fit.trial.arm,
-            fit.trial.arms,
-        )
+        ..Trial::new(columns, &outcome, fit.trial.arm, fit.trial.arms)
     };
-    let (nuisance, units) = (
-        Nuisance::estimate(&smaller, None, control)?,
-        Units::of(&smaller)?,
-    );
-    let model = Model::new(&smaller, &nuisance, method, context)?;
-    let null = model.fit(fit.loss, None, control)?;
-    null.report.status.check()?;
-    let axes = Axes::new(&smaller, &nuisance, method, context)?;
-    let mut derivatives = Derivatives::new(
-        fit.loss,
-        null.report.threshold,
-        &model.residuals(&null),
-        &axes,
-    );
+    let nuisance = Nuisance::estimate(&smaller, None, control)?;
+    let units = Units::of(&smaller)?;
+    let (mut derivatives, contrasts) = fit_smaller(fit, &smaller, &nuisance, control)?;
 
-    // Columns that add nothing in any arm would only slow the redraws.
     let joined = join(&[hypothesis.null, fit.trial.contrast], None);
-    let axes = Axes::new(
-        &Trial {
-            contrast: joined.as_ref(),
-            ..smaller
-        },
-        &nuisance,
-        method,
-        context,
-    )?;
-    let needed = |&j: &usize| {
-        j < from || (0..smaller.arms - 1).any(|k| axes.is_kept(k * joined.ncols() + j))
+    let larger = Trial {
+        contrast: joined.as_ref(),
+        ..smaller
     };
-    let contrast = gather_columns(
-        joined.as_ref(),
-        &(0..joined.ncols()).filter(needed).collect::<Vec<_>>(),
-    );
+    let axes = Axes::new(&larger, &nuisance, method, context)?;
+    let contrast = needed_columns(&axes, from);
     let trial = Trial {
         contrast: contrast.as_ref(),
         ..smaller
@@ -112,60 +73,91 @@ pub fn score_test(
         from,
         units: &units,
         derivatives,
-        contrasts: linear_values(
-            hypothesis.null,
-            &null.coefficients[..smaller.contrast_width()],
-        ),
+        contrasts,
         redrawn: false,
     };
-    score
-        .contrasts
-        .resize_with(trial.rows(), trial.arms - 1, |_, _| 0.0);
     let df = score.tested(&axes).len();
     if df == 0 {
         return Ok(hotelling(f64::NAN, 0, units.count(), &axes));
     }
-    let mut arms = vec![0; trial.arms];
-    units
-        .iter()
-        .for_each(|rows| arms[usize::from(trial.arm[rows[0]])] += 1);
-    score.redrawn =
-        arms.iter().any(|&count| count < 150 + 20 * df) || units.count() < 25 * axes.rank();
-    // Huge clusters are dear to redraw, and their sums are as good as normal.
-    let work = (trial.rows() * (axes.rank() + 5).pow(2)) as f64;
-    score.redrawn &= 20.0 * work < MOST_WORK
-        || units.count() < 20 + 2 * df
-        || trial.rows() < 200 * units.count();
+    score.redrawn = needs_redraws(&axes, &units, df);
     let statistic = score.statistic(&trial, &nuisance, context)? / hypothesis.inflation;
     if !score.redrawn {
         return Ok(hotelling(statistic, df, units.count(), &axes));
     }
-
-    let most = hypothesis
-        .most_redraws
-        .min(((MOST_WORK / work) as usize).max(99));
-    let assignment = Assignment::infer(&trial, &nuisance.propensities, &units);
-    let (mut tally, mut done) = (Tally::new(statistic, most), 0);
-    while done < most && !tally.is_settled() {
-        let round = done..most.min(done + tally.needed().max(done / 4).max(8));
-        done = round.end;
-        for value in context.map(round, |index| {
-            let arm = &assignment.redraw(&mut Purpose::Redraw.stream(hypothesis.seed, index));
-            let redrawn = Trial { arm, ..trial };
-            let value = Nuisance::estimate(&redrawn, Some(&nuisance), control)
-                .and_then(|nuisance| score.statistic(&redrawn, &nuisance, context));
-            context.check().map(|()| value.ok())
-        })? {
-            tally.add(value.as_slice(), usize::from(value.is_none()));
-        }
-    }
-    Error::RedrawsFailed.unless(tally.used > tally.failed)?;
+    let affordable = ((MOST_WORK / work_of_redraw(&axes)) as usize).max(99);
+    let redraws = Redraws {
+        most: hypothesis.most_redraws.min(affordable),
+        seed: hypothesis.seed,
+    };
+    let tally = score.rank(statistic, &trial, &nuisance, redraws, control)?;
     Ok(Verdict {
         statistic,
         df,
         p_value: tally.p_value(),
         redraws: tally.used,
     })
+}
+
+/// A working regression has errors for its outcome, which get the contrast back.
+fn outcome_of(fit: &Linearised, coefficients: &[f64]) -> Vec<f64> {
+    let Linearised {
+        trial, nuisance, ..
+    } = fit;
+    let mut outcome = trial.outcome.to_vec();
+    if fit.own.is_some() {
+        let contrasts = linear_values(trial.contrast, &coefficients[..trial.contrast_width()]);
+        for arm in 1..trial.arms {
+            let treatment = nuisance.propensities.centred_treatment(trial.arm, arm);
+            let effects = product(&treatment, contrasts.col_as_slice(arm - 1));
+            add_scaled(&mut outcome, 1.0, &effects);
+        }
+    }
+    outcome
+}
+
+/// The derivatives and the contrasts of the `smaller` model, under the loss of `fit`.
+fn fit_smaller(
+    fit: &Linearised,
+    smaller: &Trial,
+    nuisance: &Nuisance,
+    control: &Control,
+) -> Result<(Derivatives, Mat<f64>)> {
+    let model = Model::new(smaller, nuisance, fit.method, control.context)?;
+    let null = model.fit(fit.loss, None, control)?;
+    null.report.status.check()?;
+    let axes = Axes::new(smaller, nuisance, fit.method, control.context)?;
+    let residuals = model.residuals(&null);
+    let derivatives = Derivatives::new(fit.loss, null.report.threshold, &residuals, &axes);
+    let own = &null.coefficients[..smaller.contrast_width()];
+    let mut contrasts = linear_values(smaller.contrast, own);
+    contrasts.resize_with(smaller.rows(), smaller.arms - 1, |_, _| 0.0);
+    Ok((derivatives, contrasts))
+}
+
+/// The contrast's columns, less those from `from` on that add nothing in any arm and
+/// would only slow the redraws.
+fn needed_columns(axes: &Axes, from: usize) -> Mat<f64> {
+    let (x, others) = (axes.trial.contrast, axes.trial.arms - 1);
+    let needed = |&j: &usize| j < from || (0..others).any(|k| axes.is_kept(k * x.ncols() + j));
+    gather_columns(x, &Vec::from_iter((0..x.ncols()).filter(needed)))
+}
+
+fn work_of_redraw(axes: &Axes) -> f64 {
+    (axes.trial.rows() * (axes.rank() + 5).pow(2)) as f64
+}
+
+/// Whether the sample is too small for Hotelling's distribution.
+fn needs_redraws(axes: &Axes, units: &Units, df: usize) -> bool {
+    let (trial, count) = (&axes.trial, units.count());
+    let mut by_arm = vec![0; trial.arms];
+    for rows in units.iter() {
+        by_arm[usize::from(trial.arm[rows[0]])] += 1;
+    }
+    let small = by_arm.iter().any(|&own| own < 150 + 20 * df) || count < 25 * axes.rank();
+    // Huge clusters are dear to redraw, and their sums are as good as normal.
+    let huge = 20.0 * work_of_redraw(axes) >= MOST_WORK && trial.rows() >= 200 * count;
+    small && !(huge && count >= 20 + 2 * df)
 }
 
 struct Score<'a> {
@@ -183,6 +175,36 @@ impl Score<'_> {
     fn tested(&self, axes: &Axes) -> Vec<usize> {
         let tested = |&j: &usize| j % axes.trial.contrast.ncols() >= self.from && axes.is_kept(j);
         (0..axes.trial.contrast_width()).filter(tested).collect()
+    }
+
+    /// Counts the redraws of treatment whose statistic reaches the `observed` one.
+    fn rank(
+        &self,
+        observed: f64,
+        trial: &Trial,
+        nuisance: &Nuisance,
+        Redraws { most, seed }: Redraws,
+        control: &Control,
+    ) -> Result<Tally> {
+        let context = control.context;
+        let assignment = Assignment::infer(trial, &nuisance.propensities, self.units);
+        let redraw = |index| {
+            let arm = &assignment.redraw(&mut Purpose::Redraw.stream(seed, index));
+            let redrawn = Trial { arm, ..*trial };
+            let value = Nuisance::estimate(&redrawn, Some(nuisance), control)
+                .and_then(|nuisance| self.statistic(&redrawn, &nuisance, context));
+            context.check().map(|()| value.ok())
+        };
+        let (mut tally, mut done) = (Tally::new(observed, most), 0);
+        while done < most && !tally.is_settled() {
+            let round = done..most.min(done + tally.needed().max(done / 4).max(8));
+            done = round.end;
+            for value in context.map(round, redraw)? {
+                tally.add(value.as_slice(), usize::from(value.is_none()));
+            }
+        }
+        Error::RedrawsFailed.unless(tally.used > tally.failed)?;
+        Ok(tally)
     }
 
     fn statistic(&self, trial: &Trial, nuisance: &Nuisance, context: &Context) -> Result<f64> {

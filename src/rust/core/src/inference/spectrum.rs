@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef, Side};
 
-use super::axes::scale_rows;
+use crate::linalg::scale_rows;
 use crate::{Error, Result};
 
 /// `L` with `L L'` equal to the symmetric matrix whose lower triangle is given.

@@ -11,7 +11,7 @@ use faer::MatRef;
 use super::kernel::Form;
 use super::reference::Reference;
 use super::statistic::Statistic;
-use crate::inference::redraw::{Assignment, Scheme, Tally};
+use crate::inference::redraw::{Assignment, Redraws, Scheme, Tally};
 use crate::random::Purpose;
 use crate::units::Units;
 use crate::{Control, Error, Result, Trial};
@@ -21,12 +21,6 @@ const MOST_IN_BATCH: usize = 8;
 /// Rows times redraws in one batch, and in all that run at once: they bound the memory.
 const BATCH_ROWS: usize = 400_000;
 const ROUND_ROWS: usize = 2_000_000;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Redraws {
-    pub most: usize,
-    pub seed: u64,
-}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Calibration {

@@ -9,6 +9,7 @@ use faer::{concat, Accum, Mat, MatMut, MatRef, Par};
 
 use super::panels::{for_each_panel, symmetrise};
 use crate::linalg::{row_norms, vectorised};
+use crate::random::evenly_spread;
 use crate::{Context, Result};
 
 /// Kernel entries this small change no p-value.
@@ -165,18 +166,13 @@ impl Kernel {
 /// A row drawn in proportion to its entry, among the entries above `tolerance`.
 fn sample_pivot(unexplained: &[f64], tolerance: f64, step: usize) -> Option<usize> {
     let candidates = || (0..unexplained.len()).filter(|&row| unexplained[row] > tolerance);
-    let mut target = evenly_spread(step) * candidates().map(|row| unexplained[row]).sum::<f64>();
+    let mut target =
+        evenly_spread(step + 1) * candidates().map(|row| unexplained[row]).sum::<f64>();
     let reached = candidates().find(|&row| {
         target -= unexplained[row];
         target <= 0.0
     });
     reached.or_else(|| candidates().next_back())
-}
-
-/// The golden-ratio sequence on (0, 1). It stands in for uniform draws, so that a statistic
-/// depends on the data alone and never on a seed.
-pub(super) fn evenly_spread(index: usize) -> f64 {
-    ((index + 1) as f64 * 0.618_033_988_749_894_9).fract()
 }
 
 pub(super) fn centre_columns(matrix: MatMut<f64>) {

@@ -19,7 +19,7 @@ mod statistic;
 #[cfg(test)]
 mod tests;
 
-pub use calibrated::{calibrated, Calibration, Redraws};
+pub use calibrated::{calibrated, Calibration};
 pub use classical::classical;
 pub use hypothesis::{Adequacy, Classical, Variable, Verdict};
 pub use kernel::Form;

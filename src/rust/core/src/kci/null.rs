@@ -9,8 +9,7 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
-use super::kernel::evenly_spread;
-use crate::random::stream;
+use crate::random::{evenly_spread, stream};
 use crate::{Context, Error, Result};
 
 /// An eigendecomposition cannot be cancelled, and one of this size is brief.
@@ -147,7 +146,7 @@ impl Subsample {
         };
         let (rows, chances) = (0..diagonal.len())
             .map(|row| (row, chance(row)))
-            .filter(|&(row, chance)| evenly_spread(row) < chance)
+            .filter(|&(row, chance)| evenly_spread(row + 1) < chance)
             .unzip();
         Self { rows, chances }
     }

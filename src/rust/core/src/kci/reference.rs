@@ -2,17 +2,16 @@
 //!
 //! Under the null hypothesis every loss estimates the same contrast, so the test
 //! is free to use the one that calibrates best: Huber's, with a fixed threshold.
-//! Squared loss leaves an outlier's pull on the contrast in every residual, and
+//! Squared loss leaves an outlier's influence on the contrast in every residual, and
 //! pinball loss jumps between the values of a discrete outcome.
 
 use faer::Mat;
 
 use super::statistic::Draw;
-use crate::linalg::add_scaled;
+use crate::linalg::{add_scaled, linear_values};
 use crate::loss::{Huber, Pinball};
 use crate::nuisance::Nuisance;
 use crate::order::{quantile_in_place, typical_magnitude};
-use crate::rule::linear_values;
 use crate::{Control, Error, Method, Model, Result, Trial};
 
 /// The scale of the residuals' features, in units of [`residual_spread`].

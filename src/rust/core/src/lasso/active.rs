@@ -8,8 +8,8 @@
 use faer::Mat;
 
 use super::problem::Problem;
-use super::working::{strongest, Solver};
-use crate::linalg::{cholesky, dot, gather_columns, norm, solve_cholesky};
+use super::solver::{strongest, Solver};
+use crate::linalg::{cholesky, dot, gather, gather_columns, norm, solve_cholesky};
 use crate::loss::Blend;
 use crate::solver::{Newton, Objective, Report, Status};
 use crate::{Context, Control, Result};
@@ -113,7 +113,7 @@ impl<'a> ActiveSet<'a> {
             last => {
                 let residuals =
                     last.map_or_else(|| problem.outcome.clone(), |last| last.2.residuals);
-                let start = columns.iter().map(|&index| self.point[index]).collect();
+                let start = gather(&self.point, &columns);
                 (
                     gather_columns(problem.x.as_ref(), &columns),
                     Newton::at(residuals, start),
@@ -176,7 +176,7 @@ impl<'a> ActiveSet<'a> {
 /// the least that rounding allows, makes that direction dominate, and the line
 /// search finds its end.
 fn solve_part(hessian: &Mat<f64>, rows: f64, positions: &[usize], descent: &[f64]) -> Vec<f64> {
-    let right: Vec<f64> = positions.iter().map(|&at| descent[at]).collect();
+    let right = gather(descent, positions);
     let factor = [1e-15, 1e-13, 1e-9, 1e-4].into_iter().find_map(|ridge| {
         let part = Mat::from_fn(positions.len(), positions.len(), |i, j| {
             hessian[(positions[i], positions[j])] + if i == j { ridge * rows } else { 0.0 }

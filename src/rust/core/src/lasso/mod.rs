@@ -10,6 +10,7 @@
 //! one of its steps.
 
 mod active;
+mod by_loss;
 mod columns;
 mod path;
 mod pilot;
@@ -19,7 +20,6 @@ mod solver;
 #[cfg(test)]
 mod tests;
 mod tune;
-mod working;
 
 use std::sync::Arc;
 

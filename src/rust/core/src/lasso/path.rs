@@ -1,8 +1,9 @@
 //! The lasso's solutions for a falling sequence of lambdas.
 
+use super::by_loss::solver_for;
 use super::pilot::Pilot;
 use super::problem::Problem;
-use super::solver::{self, Solver};
+use super::solver::Solver;
 use crate::loss::{Loss, Pinball};
 use crate::nuisance::{effective_size, Nuisance};
 use crate::solver::{Report, Status};
@@ -93,7 +94,7 @@ impl<'a> Path<'a> {
         control: &Control,
         mut proceed: impl FnMut(&Step) -> bool,
     ) -> Result<Vec<Step>> {
-        let mut solver = solver::new(&self.problem, self.loss, self.pilot.report.threshold);
+        let mut solver = solver_for(&self.problem, self.loss, self.pilot.report.threshold);
         solver.solve(&self.penalties(f64::INFINITY), control)?;
         let lambdas = match lambdas.is_empty() {
             true => self.grid(&*solver),

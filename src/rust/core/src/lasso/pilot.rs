@@ -7,10 +7,10 @@
 
 use statrs::consts::SQRT_2PI;
 
+use super::by_loss::solver_for;
 use super::problem::Problem;
-use super::solver;
 use crate::design::Whitened;
-use crate::linalg::norm;
+use crate::linalg::{gather, norm};
 use crate::loss::Loss;
 use crate::order::{median_magnitude, MAD_CONSTANT};
 use crate::solver::{Report, Status};
@@ -65,7 +65,7 @@ impl Pilot {
                 .iter()
                 .for_each(|&j| penalties[j] = f64::INFINITY);
             pilot.kept.iter().for_each(|&j| penalties[j] = 0.0);
-            let mut solver = solver::new(problem, loss, pilot.report.threshold);
+            let mut solver = solver_for(problem, loss, pilot.report.threshold);
             pilot.report.status = solver.solve(&penalties, control)?.status;
             let pairs = penalties.iter().zip(solver.point());
             let mut found: Vec<bool> = pairs.map(|(&f, &b)| !f.is_normal() || b != 0.0).collect();
@@ -107,7 +107,7 @@ impl Pilot {
             report: solution.report,
             variance: 0.0,
             curvature: 0.0,
-            kept: whitened.kept().iter().map(|&at| columns[at]).collect(),
+            kept: gather(&columns, whitened.kept()),
             columns,
             scores: Vec::new(),
         };

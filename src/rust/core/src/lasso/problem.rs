@@ -8,9 +8,8 @@ use faer::{Mat, MatRef};
 
 use super::columns::{self, Spread};
 use crate::design::{Design, Whitened};
-use crate::linalg::{add_scaled, column, multiply_transposed, residuals};
+use crate::linalg::{add_scaled, column, multiply_transposed, residuals, zero_if_aliased};
 use crate::nuisance::Nuisance;
-use crate::rule::zero_if_aliased;
 use crate::{Context, Error, Result, Trial};
 
 pub struct Problem<'a> {

@@ -12,8 +12,8 @@ use faer::linalg::solvers::Solve;
 use faer::{ColRef, Mat};
 
 use super::problem::Problem;
-use super::working::{strongest, Solver};
-use crate::linalg::{dot, map, norm, times};
+use super::solver::{strongest, Solver};
+use crate::linalg::{dot, gather, map, norm, times};
 use crate::order::typical_magnitude;
 use crate::random::jitter;
 use crate::solver::linear::{collinear, Ending, Kinks, Position, Program, Vertex};
@@ -139,7 +139,7 @@ impl<'a> Simplex<'a> {
             cost,
             flat: 2e-11 * tau.min(1.0 - tau) * (rows as f64).sqrt(),
         };
-        let point = columns.iter().map(|&index| self.point[index]).collect();
+        let point = gather(&self.point, columns);
         collinear::solve(&program, Position { point, basis }, control)
     }
 

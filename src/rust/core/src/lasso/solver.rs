@@ -1,15 +1,30 @@
-//! The choice of a path solver.
+//! What the two path solvers share: both work on a growing set of columns.
 
-use super::active::ActiveSet;
-use super::problem::Problem;
-use super::simplex::Simplex;
-pub use super::working::Solver;
-use crate::loss::{Loss, Pieces};
+use crate::solver::Report;
+use crate::{Control, Result};
 
-/// The solver that suits a loss.
-pub fn new<'a>(problem: &'a Problem, loss: &'a dyn Loss, threshold: f64) -> Box<dyn Solver + 'a> {
-    match loss.pieces(threshold) {
-        Pieces::Linear(kinks) => Box::new(Simplex::new(problem, kinks)),
-        Pieces::Quadratic(blend) => Box::new(ActiveSet::new(problem, blend)),
-    }
+/// Minimises the mean loss plus `sum_j penalties[j] |b_j|`, each time from where
+/// it last stopped.
+pub trait Solver {
+    /// An infinite penalty keeps a column out.
+    fn solve(&mut self, penalties: &[f64], control: &Control) -> Result<Report>;
+
+    /// The coefficients, with exact zeros.
+    fn point(&self) -> &[f64];
+
+    /// The columns' correlations with the scores, which certify the point as optimal.
+    fn correlations(&self) -> &[f64];
+}
+
+/// Up to `most` of `candidates`, by how far their correlations exceed their penalties.
+pub fn strongest(
+    mut candidates: Vec<usize>,
+    correlations: &[f64],
+    penalties: &[f64],
+    most: usize,
+) -> Vec<usize> {
+    let ratio = |index: usize| correlations[index].abs() / penalties[index];
+    candidates.sort_by(|&a, &b| ratio(b).total_cmp(&ratio(a)));
+    candidates.truncate(most);
+    candidates
 }

@@ -193,3 +193,30 @@ pub fn as_column(values: &mut [f64]) -> MatMut<'_, f64> {
     let length = values.len();
     MatMut::from_column_major_slice_mut(values, length, 1)
 }
+
+/// `diag(factors) * x`.
+pub fn scale_rows(x: MatRef<'_, f64>, factors: impl Iterator<Item = f64>) -> Mat<f64> {
+    let mut scaled = Mat::zeros(x.nrows(), x.ncols());
+    add_scaled_rows(&mut scaled, x, factors);
+    scaled
+}
+
+/// `target += diag(factors) * x`.
+pub fn add_scaled_rows(
+    target: &mut Mat<f64>,
+    x: MatRef<'_, f64>,
+    factors: impl Iterator<Item = f64>,
+) {
+    let factors: Vec<f64> = factors.collect();
+    vectorised(
+        #[inline(always)]
+        || {
+            for index in 0..x.ncols() {
+                let pairs = column(x, index).iter().zip(&factors);
+                for (sum, (value, factor)) in target.col_as_slice_mut(index).iter_mut().zip(pairs) {
+                    *sum += value * factor;
+                }
+            }
+        },
+    );
+}

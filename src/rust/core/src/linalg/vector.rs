@@ -78,3 +78,8 @@ pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
 pub fn quotient(left: &[f64], right: &[f64]) -> Vec<f64> {
     combine(left, right, |a, b| a / b)
 }
+
+/// The `values` at the given positions, in their order.
+pub fn gather<T: Copy>(values: &[T], positions: &[usize]) -> Vec<T> {
+    positions.iter().map(|&at| values[at]).collect()
+}

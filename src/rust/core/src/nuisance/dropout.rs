@@ -4,10 +4,11 @@
 use faer::{Mat, MatRef};
 
 use super::censoring::Censoring;
+use super::information::divider;
 use super::missing::Missing;
 use super::size::history_numbers;
 use crate::design::{Design, Whitened};
-use crate::linalg::{cholesky, column, gather_rows, map, solve_cholesky};
+use crate::linalg::{column, gather, gather_rows, map};
 use crate::{Context, Control, Dropout, Error, Result, Trial};
 
 /// A row that the model was not fitted to has at most this times the largest weight
@@ -67,8 +68,8 @@ impl<'a> DropoutModels<'a> {
         control: &Control,
     ) -> Result<()> {
         let used: Vec<usize> = (0..rows.len()).filter(|&at| weights[at] > 0.0).collect();
-        let sources: Vec<usize> = used.iter().map(|&at| rows[at]).collect();
-        let seen: Vec<bool> = sources.iter().map(|&row| self.observed[row]).collect();
+        let sources = gather(rows, &used);
+        let seen = gather(self.observed, &sources);
         if !(seen.contains(&true) && seen.contains(&false)) {
             return Ok(());
         }
@@ -83,7 +84,7 @@ impl<'a> DropoutModels<'a> {
         };
 
         let (chances, model): (Vec<f64>, _) = if let Some(time) = dropout.time {
-            let times: Vec<f64> = sources.iter().map(|&row| time[row]).collect();
+            let times = gather(time, &sources);
             let distinct = |tied: std::ops::Range<usize>| {
                 let numbers = history_numbers(trial, &sources[tied]);
                 numbers.into_iter().max().map_or(1, |last| last + 1)
@@ -128,11 +129,11 @@ impl<'a> DropoutModels<'a> {
                 Model::Missing(model) => model.information(context)?,
                 Model::Censored(model) => model.information(context)?,
             };
-            let solve = solver(information, rows.len());
+            let solve = divider(information, rows.len());
             for index in 0..terms.ncols() {
                 context.check()?;
                 let all = column(terms, index);
-                let own: Vec<f64> = rows.iter().map(|&row| all[row]).collect();
+                let own = gather(all, rows);
                 let effect = match model {
                     Model::Missing(model) => model.effect(&own, &solve),
                     Model::Censored(model) => model.effect(&own, &solve),
@@ -143,16 +144,5 @@ impl<'a> DropoutModels<'a> {
             }
         }
         Ok(effects)
-    }
-}
-
-/// Divides by the information of so many `rows`. Few dropouts often leave a direction
-/// without any, in which no weight changes.
-pub(super) fn solver(mut information: Mat<f64>, rows: usize) -> impl Fn(&[f64]) -> Vec<f64> {
-    (0..information.ncols()).for_each(|j| information[(j, j)] += 1e-11 * rows as f64);
-    let factor = cholesky(&information, |_| 0.0);
-    move |right| match &factor {
-        Some(factor) => solve_cholesky(factor, right),
-        None => vec![0.0; right.len()],
     }
 }

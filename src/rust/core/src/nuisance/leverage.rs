@@ -6,6 +6,7 @@
 //! informative patients of a skewed covariate.
 
 use crate::linalg::column;
+use crate::order::{weighted_middle, weighted_quantile};
 use crate::{Context, Result, Trial};
 
 /// The normal's shares of `|z|` below 0.75 and 1.5. So a fence withstands outliers in
@@ -19,8 +20,7 @@ const MOST_BEYOND: f64 = 0.006_283;
 const MOST_GROWTH: f64 = 4.5;
 /// A side with less of the untied weight than this may hold nothing but outliers.
 const LEAST_SIDE: f64 = 0.250_314;
-/// The centre lies midway between the quantiles this far from a half, so that it
-/// does not hang on rounding where exactly half of the weight lies on each side.
+/// The centre lies midway between the quantiles this far from a half.
 const SLACK: f64 = 3.141e-4;
 
 /// A value and its weight.
@@ -52,7 +52,7 @@ pub fn leverage_weights(trial: &Trial, context: &Context) -> Result<Option<Vec<f
 fn fences(mut points: Vec<Point>) -> (f64, [f64; 2]) {
     let sort = |points: &mut [Point]| points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     sort(&mut points);
-    let centre = quantile(&points, 0.5 - SLACK) / 2.0 + quantile(&points, 0.5 + SLACK) / 2.0;
+    let centre = weighted_middle(&points, SLACK);
     let distance = |&(value, weight): &Point| ((value - centre).abs(), weight);
     let below = points.iter().rev().filter(|point| point.0 < centre);
     let above = points.iter().filter(|point| point.0 > centre);
@@ -85,7 +85,7 @@ fn fence(distances: &[Point]) -> f64 {
 }
 
 fn extrapolate(distances: &[Point], steps: i32) -> f64 {
-    let [near, far] = SHARES.map(|share| quantile(distances, share));
+    let [near, far] = SHARES.map(|share| weighted_quantile(distances, share));
     let gap = (far - near).max(near);
     let growth = (gap / near).min(MOST_GROWTH);
     far + gap * (1..=steps).map(|step| growth.powi(step)).sum::<f64>()
@@ -93,13 +93,4 @@ fn extrapolate(distances: &[Point], steps: i32) -> f64 {
 
 fn total(points: &[Point]) -> f64 {
     points.iter().map(|point| point.1).sum()
-}
-
-fn quantile(sorted: &[Point], share: f64) -> f64 {
-    let mut needed = share * total(sorted);
-    let reached = sorted.iter().find(|point| {
-        needed -= point.1;
-        needed <= 0.0
-    });
-    reached.map_or(0.0, |point| point.0)
 }

@@ -3,6 +3,7 @@
 
 mod censoring;
 mod dropout;
+mod information;
 mod leverage;
 mod missing;
 mod multinomial;
@@ -57,6 +58,11 @@ impl Nuisance {
     #[inline]
     pub fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// The [`weight`](Self::weight) of every row of `trial`.
+    pub fn row_weights(&self, trial: &Trial) -> Vec<f64> {
+        (0..trial.rows()).map(|row| self.weight(row)).collect()
     }
 
     /// A row's weight in a regression of treatment or dropout, which needs no outcome.

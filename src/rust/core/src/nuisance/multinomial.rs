@@ -172,7 +172,7 @@ impl Likelihood<'_> {
         let part = |column: usize| {
             let pairs = self.arm.iter().zip(propensities.col_as_slice(column));
             let misses: Vec<f64> = pairs
-                .map(|(&arm, score)| f64::from(arm == column + 1) - score)
+                .map(|(&arm, chance)| f64::from(arm == column + 1) - chance)
                 .collect();
             self.problem.project(&misses)
         };

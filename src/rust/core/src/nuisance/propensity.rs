@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 
 use super::multinomial;
-use crate::rule::linear_values;
+use crate::linalg::linear_values;
 use crate::{Control, Error, Propensity, Result, Trial};
 
 /// The propensities of a trial.
@@ -76,7 +76,7 @@ impl Propensities {
             [shared] => indicators.map(|indicator| indicator - shared).collect(),
             propensities => indicators
                 .zip(propensities)
-                .map(|(indicator, score)| indicator - score)
+                .map(|(indicator, chance)| indicator - chance)
                 .collect(),
         }
     }

@@ -1,4 +1,4 @@
-//! Propensities a rule against the truth of a scenario.
+//! Holds a rule against the truth of a scenario.
 //!
 //! A rule's regret is `E[|C(X)| 1{the rule disagrees with the sign of C(X)}]`,
 //! for `C` the true contrast in the outcome's mean, median or lower quartile.
@@ -58,7 +58,7 @@ impl Validation {
         self.terms.subcols(1, self.mechanism.covariates())
     }
 
-    /// Propensities the rule that treats where the working model's contrast is positive.
+    /// Scores the rule that treats where the working model's contrast is positive.
     pub fn score_coefficients(&self, coefficients: &[f64]) -> Result<Criteria> {
         let (given, wanted) = (coefficients.len(), self.terms.ncols());
         if given != wanted {
@@ -70,7 +70,7 @@ impl Validation {
         self.score(&evaluate(self.terms, coefficients), Some(coefficients))
     }
 
-    /// Propensities the rule that treats the patients whose `decisions` are positive.
+    /// Scores the rule that treats the patients whose `decisions` are positive.
     pub fn score(&self, decisions: &[f64], coefficients: Option<&[f64]>) -> Result<Criteria> {
         Error::Undecided.unless(decisions.len() == PATIENTS)?;
         let regret = |contrast| mean_where_wrong(decisions, contrast, f64::abs);

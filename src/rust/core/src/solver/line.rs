@@ -92,13 +92,13 @@ impl Line<'_> {
             let rates = &self.rates[rows.clone()];
             let moved = |residual, rate| residual * self.inverse - size * rate;
             let errors = combine(&self.residuals[rows.clone()], rates, moved);
-            let pulls = product(rates, &self.objective.weights[rows]);
+            let weighted = product(rates, &self.objective.weights[rows]);
             let mut values = self.objective.loss.scores(&errors);
-            fall += sum_pairs(&values, &pulls, |score, pull| score * pull);
+            fall += sum_pairs(&values, &weighted, |a, b| a * b);
             self.objective
                 .loss
                 .write_curvatures(&errors, 1.0, &mut values);
-            curvature += sum_pairs(&values, &product(&pulls, rates), |a, b| a * b);
+            curvature += sum_pairs(&values, &product(&weighted, rates), |a, b| a * b);
         }
         (fall, curvature)
     }

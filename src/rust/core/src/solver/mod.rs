@@ -1,6 +1,7 @@
 //! Exact minimisers: [`Newton`]'s method for piecewise quadratic losses, and a
 //! simplex for piecewise [`linear`] ones.
 
+pub mod damped;
 pub mod huber;
 mod line;
 pub mod linear;

@@ -208,7 +208,7 @@ impl Newton {
 
     /// Whether the gradient is no more than the rounding error of its terms.
     fn is_level(&self, objective: &Objective, descent: &[f64]) -> bool {
-        let pull = |rows: Range<usize>| {
+        let magnitude = |rows: Range<usize>| {
             let mut scores = vec![0.0; rows.len()];
             (objective.loss).write_scores(
                 &self.residuals[rows.clone()],
@@ -222,7 +222,7 @@ impl Newton {
         };
         let (size, rows) = (norm(descent), self.residuals.len());
         // The first test spares nearly every step the pass of the second.
-        size <= 1e-12 * rows as f64 && size <= 1e-14 * row_blocks(rows).map(pull).sum::<f64>()
+        size <= 1e-12 * rows as f64 && size <= 1e-14 * row_blocks(rows).map(magnitude).sum::<f64>()
     }
 
     fn damped_hessian(&self, objective: &Objective, context: &Context) -> Result<Ridge> {

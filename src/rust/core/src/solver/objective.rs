@@ -1,8 +1,7 @@
-//! Minimises `sum w M((y - x' b) / sigma) + sum penalty b^2 / 2` for a [`Blend`].
+//! The objective `sum w M((y - x' b) / sigma) + sum penalty b^2 / 2` for a [`Blend`].
 
 use faer::Mat;
 
-use super::{Newton, Status};
 use crate::design::Columns;
 use crate::linalg::{add_gram, combine, mean, product, row_blocks, Ridge};
 use crate::loss::Blend;
@@ -30,29 +29,6 @@ impl<'a> Objective<'a> {
             loss,
             penalties: &[],
         }
-    }
-
-    /// Damped Newton steps from `coefficients`, until one is shorter than
-    /// `tolerance` standard errors. Returns the status and the number of steps.
-    pub fn minimise(
-        &self,
-        coefficients: &mut [f64],
-        tolerance: f64,
-        most_steps: usize,
-        context: &Context,
-    ) -> Result<(Status, usize)> {
-        let mut newton = Newton::new(self, coefficients.to_vec());
-        // Far from the minimum, few residuals may have any curvature.
-        newton.damping = 0.1;
-        for steps in 1..=most_steps {
-            let step = newton.step(self, context)?;
-            coefficients.copy_from_slice(&newton.point);
-            if step.fall <= tolerance * tolerance {
-                return Ok((Status::Converged, steps));
-            }
-            newton.damping = (0.3 * newton.damping).max(1e-6);
-        }
-        Ok((Status::NotConverged, most_steps))
     }
 
     /// Each penalised column, with its penalty.

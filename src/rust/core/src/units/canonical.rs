@@ -1,12 +1,12 @@
 //! An order of the patients that depends on their data alone: not on the order of
 //! rows or columns, on the arms' coding, or on units and their signs.
 
-use crate::linalg::{column, map};
+use crate::linalg::{column, gather, map};
 use crate::Trial;
 
 /// `rows` by their outcomes, and tied outcomes by a summary of their covariates.
 pub fn canonical_order(trial: &Trial, rows: &[usize]) -> Vec<usize> {
-    let take = |values: &[f64]| -> Vec<f64> { rows.iter().map(|&row| values[row]).collect() };
+    let take = |values: &[f64]| gather(values, rows);
     let outcome = take(trial.outcome);
     let sign = moments(&outcome).1.signum();
     let mut keys: Vec<[f64; 2]> = outcome.iter().map(|y| [sign * y + 0.0, 0.0]).collect();

@@ -92,7 +92,7 @@ impl Case {
     }
 
     /// `X' W scores`.
-    pub fn pull(&self, scores: &[f64]) -> Vec<f64> {
+    pub fn descent(&self, scores: &[f64]) -> Vec<f64> {
         let total = |j| {
             (0..self.y.len())
                 .map(|i| self.x[(i, j)] * self.weights[i] * scores[i])

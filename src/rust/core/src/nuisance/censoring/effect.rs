@@ -10,26 +10,26 @@ impl Censoring {
         let (hazards, rows) = (self.hazards(), 0..terms.len());
         let (exposures, at_stake) = (self.over_time(&hazards), product(terms, &self.risks));
         // How the sum changes with the weight censored in each part.
-        let mut pulls = quotient(&self.over_risk_sets(&at_stake), &self.totals);
+        let mut rates = quotient(&self.over_risk_sets(&at_stake), &self.totals);
         let mut moves = vec![0.0; terms.len()];
         if self.x.ncols() == 0 {
             let kept = |hazard: &f64| (1.0 - hazard).max(f64::EPSILON);
-            (pulls.iter_mut().zip(&hazards)).for_each(|(pull, hazard)| *pull /= kept(hazard));
+            (rates.iter_mut().zip(&hazards)).for_each(|(rate, hazard)| *rate /= kept(hazard));
         } else {
-            let spread = self.over_time(&product(&pulls, &hazards));
+            let spread = self.over_time(&product(&rates, &hazards));
             let slope =
                 |i: usize| at_stake[i] * exposures[i] - self.weights[i] * self.risks[i] * spread[i];
             let slopes: Vec<f64> = rows.clone().map(slope).collect();
             moves = self.linear(&solve(&transposed_times(self.x.as_ref(), &slopes)));
-            add_scaled(&mut pulls, -1.0, &self.means(&moves));
+            add_scaled(&mut rates, -1.0, &self.means(&moves));
         }
-        let spread = self.over_time(&product(&pulls, &hazards));
+        let spread = self.over_time(&product(&rates, &hazards));
         let expected = |i: usize| -self.risks[i] * (moves[i] * exposures[i] + spread[i]);
         let mut effects: Vec<f64> = rows.map(expected).collect();
-        let mut pulls = pulls.into_iter();
+        let mut rates = rates.into_iter();
         for parts in self.parts.chunk_by(|a, b| a.tied == b.tied) {
-            let pull = pulls.by_ref().take(parts.len()).sum::<f64>() / parts.len() as f64;
-            (parts[0].tied.clone()).for_each(|i| effects[i] += moves[i] + pull);
+            let rate = rates.by_ref().take(parts.len()).sum::<f64>() / parts.len() as f64;
+            (parts[0].tied.clone()).for_each(|i| effects[i] += moves[i] + rate);
         }
         product(&effects, &self.weights)
     }

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use super::dropout::solver;
+use super::information::divider;
 use crate::design::Regression;
 use crate::linalg::{
     add_scaled, dot, map, product, quotient, times, transposed_times, weighted_gram,
@@ -104,7 +104,7 @@ impl Censoring {
             let miss = |i: usize| self.weights[i] * (f64::from(!seen[i]) - expected[i]);
             let misses: Vec<f64> = (0..rows).map(miss).collect();
             let gradient = transposed_times(self.x.as_ref(), &misses);
-            let step = solver(self.information(context)?, rows)(&gradient);
+            let step = divider(self.information(context)?, rows)(&gradient);
             let (start, before) = (self.coefficients.clone(), likelihood);
             for halvings in 0..30 {
                 self.coefficients.clone_from(&start);

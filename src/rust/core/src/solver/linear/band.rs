@@ -13,7 +13,7 @@ use super::descent::approach;
 use super::program::{Ending, Position, Program, Vertex};
 use super::simplex;
 use crate::design::Columns;
-use crate::linalg::sum_pairs;
+use crate::linalg::{gather, sum_pairs};
 use crate::order::{for_each_index, quantile_in_place};
 use crate::random::jitter;
 use crate::{Control, Result};
@@ -73,7 +73,7 @@ fn solve_moderate(program: &Program, start: Position, control: &Control) -> Resu
     solve_in_band(program, start, sides, size, simplex::solve, control)
 }
 
-/// The optimum for about `size` kinks, drawn in proportion to their pull on the
+/// The optimum for about `size` kinks, drawn in proportion to their influence on the
 /// fit and weighted back.
 fn solve_subsample(
     program: &Program,
@@ -125,7 +125,7 @@ fn solve_part(
 ) -> Result<Vertex> {
     program.x.tidy();
     let x = program.gather(kinks);
-    let target = kinks.iter().map(|&kink| program.target[kink]).collect();
+    let target = gather(&program.target, kinks);
     let part = Program {
         x: x.as_ref().into(),
         target,

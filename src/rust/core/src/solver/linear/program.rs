@@ -106,7 +106,7 @@ impl Program<'_> {
 
     /// The gradient when each kink lies on its side.
     pub fn gradient<T: Copy + Sync + Into<f64>>(&self, sides: &[T]) -> Vec<f64> {
-        let pull = self.x.multiply_transposed(|rows, scores| {
+        let descent = self.x.multiply_transposed(|rows, scores| {
             scores.fill(0.0);
             for copy in sides.chunks_exact(self.x.nrows()) {
                 let pairs = copy[rows.clone()].iter().zip(&self.weights[rows.clone()]);
@@ -117,8 +117,8 @@ impl Program<'_> {
         });
         self.cost
             .iter()
-            .zip(pull)
-            .map(|(cost, pull)| cost - pull)
+            .zip(descent)
+            .map(|(cost, descent)| cost - descent)
             .collect()
     }
 
