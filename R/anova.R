@@ -33,10 +33,7 @@ anova.rrITR <- function(object, ..., R = 1000, seed = 1, stage = NULL,
   if (!all(vapply(fits, inherits, NA, class(object)[1]))) {
     abort("anova() takes fits of one estimator, and then `R` and `seed`.")
   }
-  test <- function(fits) anova(fits[[1]], R = R, seed = seed)
-  if (length(fits) > 1) {
-    test <- function(fits) do.call(anova, c(fits, R = R, list(seed = seed)))
-  }
+  test <- function(fits) do.call(anova, c(fits, list(R = R, seed = seed)))
   if (inherits(object, "rrITR_stages")) {
     return(over_stages(object, stage, function(view) {
       test(lapply(fits, stage_fit, view$name))
@@ -70,7 +67,7 @@ term_tests <- function(fit, plan,
   fit <- with_working(fit)
   x <- fit$design$contrast
   uses <- attr(fit$design$terms$contrast, "factors") > 0
-  owner <- c("", colnames(uses))[column_terms(fit$design, "contrast") + 1]
+  owner <- contrast_owners(fit$design)
   inflation <- later_inflation(fit, plan)
   tests <- lapply(terms, function(term) {
     containing <- colnames(uses)[colSums(uses[, term] & !uses) == 0]
@@ -82,17 +79,6 @@ term_tests <- function(fit, plan,
     score_test(without_columns(fit, without), null, plan, inflation)
   })
   anova_table(tests, terms, "Each term of the contrast, given the others")
-}
-
-# The position among a formula's terms of each of its columns; 0 for the
-# intercept.
-column_terms <- function(design, part) {
-  terms <- design$terms[[part]]
-  frame <- structure(
-    design$templates[variable_names(terms)],
-    class = "data.frame", row.names = integer(), terms = terms
-  )
-  attr(stats::model.matrix(terms, frame), "assign")
 }
 
 # As much of the fit without some columns of the contrast as a test reads.
@@ -114,9 +100,7 @@ nested_tests <- function(fits, plan) {
   }
   first <- list(df = NA_integer_, statistic = NA_real_, p.value = NA_real_)
   tests <- c(list(first), Map(compare, fits[-length(fits)], fits[-1]))
-  contrasts <- vapply(fits, function(fit) {
-    deparse1(without_parentheses(fit$design$terms$contrast[[2]]))
-  }, "")
+  contrasts <- vapply(fits, \(fit) terms_text(fit$design$terms$contrast), "")
   models <- paste0("Contrast ", seq_along(fits), ": ~ ", contrasts)
   anova_table(tests, seq_along(fits), models)
 }

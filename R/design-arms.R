@@ -119,7 +119,8 @@ arm_names <- function(design) {
   paste0(if (all(coded)) "arm ", arm_labels(design))
 }
 
-# A column for each arm, with ones for the patients who received it.
-arm_indicators <- function(design) {
-  diag(length(design$arms))[design$arm, , drop = FALSE]
+# A column for each arm, with ones for the patients who get it: by default the
+# one received, or else one `arm` for all or for each.
+arm_indicators <- function(design, arm = design$arm) {
+  diag(length(design$arms))[rep_len(arm, length(design$arm)), , drop = FALSE]
 }

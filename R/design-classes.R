@@ -4,7 +4,7 @@
 plain_frame <- function(data) {
   row_names <- .row_names_info(data, 0L)
   data <- lapply(data, plain_column)
-  structure(data, class = "data.frame", row.names = row_names)
+  as_frame(data, row_names)
 }
 
 plain_column <- function(column) {

@@ -1,9 +1,5 @@
 # Columns in their roles: outcome, weights, clusters and factors.
 
-take_rows <- function(column, rows) {
-  if (length(dim(column)) == 2) column[rows, , drop = FALSE] else column[rows]
-}
-
 # The outcome, or an offset, as a vector of numbers.
 as_outcome <- function(values, name) {
   if (NCOL(values) != 1) {

@@ -14,11 +14,12 @@ warn_contradicted <- function(design) {
   if (varies) known <- take_rows(known, rows)
   # With two arms, one test serves both.
   arms <- if (length(design$arms) == 2) 2 else seq_along(design$arms)
-  known <- cbind(1 - rowSums(cbind(known)), known)
+  known <- cbind(known)
   tails <- 2 * length(arms) * (1 + varies)
   limit <- -stats::qnorm(contradiction_level / tails)
   for (arm in arms) {
-    chance <- rep_len(known[, arm], length(rows))
+    chance <- if (arm == 1) 1 - rowSums(known) else known[, arm - 1]
+    chance <- rep_len(chance, length(rows))
     given <- design$arm[rows] == arm
     doubted <- function(direction) {
       exceeds(limit, given, chance, direction, design, rows)
@@ -70,13 +71,14 @@ surprise <- function(given, chance, direction, cluster) {
   sqrt(2 * max(best - likelihood(0), 0) / max(1, inflation, na.rm = TRUE))
 }
 
+# It was the arm's `share` that was doubted, or else its trend.
 warn_arm <- function(arm, share, given, chance) {
-  percent <- function(x) paste0(signif(100 * mean(x), 3), "%")
   high <- share | chance > mean(chance)
   warn(
     "The arms received contradict `propensity`, which was taken as the ",
     "probability of ", arm, ". ", if (share) "It" else "Where it is high, it",
-    " averages ", percent(chance[high]), ", but ", percent(given[high]),
+    " averages ", percent_of(mean(chance[high]), 3), ", but ",
+    percent_of(mean(given[high]), 3),
     " received that arm. If it belongs to another arm, name the arm, as in ",
     "c(Drug = 0.6) or cbind(Drug = p). If whole groups were randomised, give ",
     "`cluster`. Otherwise correct it, or leave it to be estimated."

@@ -1,20 +1,6 @@
 # Covariates that say which arm a patient received. A recoding of the treatment
 # shows in any rows, so a few are searched first, and more only if it does.
 
-# At most `most` of 1 to `count`, spread by the golden ratio, so that they
-# follow no period of the rows and use no random numbers.
-spread_rows <- function(count, most) {
-  if (count <= most) {
-    return(seq_len(count))
-  }
-  unique.default(ceiling((seq_len(most) * 0.6180339887498949) %% 1 * count))
-}
-
-weighted_rows <- function(design) {
-  weights <- design$weights
-  if (is.null(weights)) seq_along(design$arm) else which(weights > 0)
-}
-
 check_copies <- function(design) {
   parts <- list(
     baseline = design$baseline, contrast = design$contrast,

@@ -55,7 +55,7 @@ build_frame <- function(request, terms, extras) {
   }
   columns[["(row)"]] <- seq_len(rows)
   row_names <- if (is.null(data)) c(NA, -rows) else .row_names_info(data, 0L)
-  frame <- structure(columns, class = "data.frame", row.names = row_names)
+  frame <- as_frame(columns, row_names)
 
   if (!is.null(request$subset)) {
     frame <- frame[subset_rows(request$subset$value, frame), , drop = FALSE]
@@ -153,10 +153,7 @@ terms_matrix <- function(terms, columns, rows) {
     )
     return(x)
   }
-  frame <- structure(
-    columns,
-    class = "data.frame", row.names = c(NA, -rows), terms = terms
-  )
+  frame <- as_frame(columns, c(NA, -rows), terms = terms)
   x <- explain_errors(
     stats::model.matrix(terms, frame), "The model matrix could not be built"
   )

@@ -84,11 +84,6 @@ add_outcome <- function(design, frame, dropout, horizon = NULL) {
   design
 }
 
-# Whether each patient has both weight and an outcome.
-has_outcome <- function(design) {
-  case_weights(design) > 0 & (design$observed %||% TRUE)
-}
-
 # A design's `binary` and `tied`.
 outcome_shape <- function(design) {
   outcome <- design$outcome

@@ -9,8 +9,7 @@ describe_design <- function(fit) {
   dropped <- length(design$na.action)
   c(
     paste0(
-      "Outcome: ", outcome_name(fit), " (",
-      if (design$maximize) "larger" else "smaller", " is better)"
+      "Outcome: ", outcome_name(fit), " (", describe_direction(design), ")"
     ),
     paste("Arms:", toString(arms)),
     paste0(
@@ -46,7 +45,7 @@ describe_propensity <- function(design, kind = NULL) {
       if (isTRUE(kind$curved)) "flexible, cross-fitted ",
       if (length(design$arms) == 2) "logistic" else "multinomial",
       " regression on ",
-      deparse1(without_parentheses(design$terms$propensity[[2]]))
+      terms_text(design$terms$propensity)
     ),
     known = if (nrow(known) > 1) {
       "known for each patient"

@@ -157,11 +157,3 @@ count_extreme <- function(fit) {
   }
   sum(lowest < extreme_propensity & weights > 0)
 }
-
-row_maximum <- function(x) {
-  x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
-}
-
-zero_if_na <- function(values) {
-  replace(values, is.na(values), 0)
-}

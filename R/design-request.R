@@ -131,7 +131,8 @@ protect_matrix <- function(column) {
 
 # The columns that `.` leaves out.
 reserved_columns <- function(request) {
-  sources <- lapply(request[c("propensity", "weights", "cluster")], `[[`, 2)
+  variables <- request[c("propensity", "weights", "cluster")]
+  sources <- lapply(variables, `[[`, "source")
   c(
     all.vars(request$formula[[2]]),
     free_names(request$treatment$source),

@@ -119,6 +119,15 @@ sum_of <- function(expressions) {
   sum
 }
 
+without_parentheses <- function(expr) {
+  if (is.call(expr) && identical(expr[[1]], as.name("("))) expr[[2]] else expr
+}
+
+# The right side of a formula or its terms, as text.
+terms_text <- function(terms) {
+  deparse1(without_parentheses(terms[[2]]))
+}
+
 formula_of <- function(right, env) {
   structure(call("~", right), class = "formula", .Environment = env)
 }

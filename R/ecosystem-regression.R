@@ -34,8 +34,7 @@ regression_matrix <- function(fit, design = fit$design) {
   if (fit$method == "robust") {
     treated <- treated - propensity_matrix(fit, design)
   }
-  blocks <- lapply(asplit(treated, 2)[-1], \(arm) c(arm) * design$contrast)
-  x <- do.call(cbind, c(blocks, list(design$baseline)))
+  x <- cbind(arm_columns(design, treated[, -1, drop = FALSE]), design$baseline)
   `colnames<-`(x, rownames(as.matrix(fit$coefficients)))
 }
 
@@ -87,7 +86,7 @@ regression_data <- function(fit, others = NULL) {
   if (is.numeric(arms) && !all(arms %in% 0:1)) {
     data[[as.character(treatment)]] <- factor(arms)
   }
-  structure(data, class = "data.frame", row.names = fit$design$row_names)
+  as_frame(data, fit$design$row_names)
 }
 
 # The covariance of all the coefficients that are not aliased, as outcomes and

@@ -51,8 +51,8 @@ group_swing <- function(influence, cells, members, patients) {
   arm <- patients$arm
   sides <- outer(arm, cells$arm, "==") - outer(arm, cells$versus, "==")
   loads <- patients$weights * patients$observation
-  pulls <- loads / unit_totals(loads, arm) * c(patients$pulls)
-  sweep(swing, 2, cosines(swing, sides * pulls), "*")
+  scores <- loads / unit_totals(loads, arm) * c(patients$scores)
+  sweep(swing, 2, cosines(swing, sides * scores), "*")
 }
 
 # The effective number of clusters, if some lie in several groups.

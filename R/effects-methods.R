@@ -54,8 +54,7 @@ describe_tests <- function(tests, about) {
   if (is.null(tests)) {
     return(if (!is.null(about$by)) "All patients fall in one group.")
   }
-  p <- vapply(tests$p.value, format_p, "")
-  p <- ifelse(startsWith(p, "<"), sub("<", "p < ", p), paste("p =", p))
+  p <- p_phrase(vapply(tests$p.value, format_p, ""))
   p[is.na(tests$p.value)] <- "none, for too few patients or clusters"
   at <- if (!is.null(tests$tau)) paste(", tau", tests$tau)
   paste0(

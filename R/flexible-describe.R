@@ -41,8 +41,8 @@ describe_flexible <- function(fit, found, digits = 3) {
     } else {
       paste0(
         "Held-out test that no covariate changes the contrast: z = ",
-        round(test$statistic, 2), ", p ",
-        sub("^([^<])", "= \\1", format.pval(test$p.value, 2)), ".",
+        round(test$statistic, 2), ", ",
+        p_phrase(format.pval(test$p.value, 2)), ".",
         if (doubtful) " The changes below may be chance."
       )
     },
@@ -56,7 +56,7 @@ describe_flexible <- function(fit, found, digits = 3) {
 
 # The strongest covariates of each arm's contrast, strongest first.
 modifiers <- function(fit) {
-  variables <- Filter(\(x) is.null(dim(x)), fit_variables(fit, "contrast"))
+  variables <- single_covariates(fit)
   terms <- contrast_owners(fit$design)
   largest <- do.call(pmax, lapply(fit$shape$partners, diag))
   leading <- unique(terms[order(-largest)[seq_len(sum(largest > 0))]])
@@ -68,11 +68,6 @@ modifiers <- function(fit) {
   found <- found[order(-found$size), ]
   found <- found[found$size > 0.15 * found$size[1], ]
   `rownames<-`(found, NULL)
-}
-
-# The term of the formula that each of the contrast's columns comes from.
-contrast_owners <- function(design) {
-  c(NA, labels(design$terms$contrast))[column_terms(design, "contrast") + 1]
 }
 
 # Moves one covariate over its range in 100 patients, from those who gain least
@@ -141,7 +136,7 @@ describe_curve <- function(curve, grid, continuous) {
 # The terms with which a covariate acts most.
 partners <- function(fit, name, arm) {
   terms <- contrast_owners(fit$design)
-  has_name <- function(term) !is.na(term) && name %in% all.vars(str2lang(term))
+  has_name <- function(term) nzchar(term) && name %in% all.vars(str2lang(term))
   own <- vapply(terms, has_name, logical(1))
   sizes <- apply(fit$shape$partners[[arm]][own, , drop = FALSE], 2, max) * !own
   strong <- order(-sizes)[seq_len(sum(sizes > max(sizes) / 2))]

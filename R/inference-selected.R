@@ -35,7 +35,7 @@ refuse_sandwich <- function() {
 # NULL where there are too few patients for one.
 unpenalised_fit <- function(fit) {
   design <- fit$design
-  counts <- tabulate(design$arm[has_outcome(design)], length(design$arms))
+  counts <- outcomes_by_arm(design)
   if (sum(counts) < 3 * length(fit$coefficients) ||
     min(counts) < 2 * ncol(design$contrast)) {
     return(NULL)

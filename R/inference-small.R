@@ -43,7 +43,7 @@ error_factors <- function(support, method, fit) {
   }
   # The variance among resampled pairs is steadier than those freedoms say.
   power <- if (method == "pairs") 0.75 else 1
-  factors <- (stats::qt(0.975, df) / stats::qnorm(0.975))^power
+  factors <- t_factor(df)^power
   if (method != "sandwich") {
     factors <- factors * leverage_factor(method, support, fit)
   }

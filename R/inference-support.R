@@ -36,20 +36,10 @@ describe_thin <- function(design) {
   paste0(noun, "s, so no standard error of it can be trusted. ", remedy)
 }
 
-# The number of clusters, or else of patients, that each arm has.
-units_by_arm <- function(design) {
-  used <- has_outcome(design)
-  if (is.null(design$cluster)) {
-    return(tabulate(design$arm[used], length(design$arms)))
-  }
-  arms <- factor(design$arm[used], seq_along(design$arms))
-  lengths(lapply(split(design$cluster[used], arms), unique))
-}
-
 warn_thin_tail <- function(fit, plan) {
   design <- fit$design
   share <- tail_share(fit$loss)
-  counts <- tabulate(design$arm[has_outcome(design)], length(design$arms))
+  counts <- outcomes_by_arm(design)
   beyond <- function(count) {
     paste0(
       "The standard errors cannot be trusted: only about ",

@@ -101,6 +101,11 @@ standard_errors <- function(inference, index) {
   sqrt(colSums(covariance_root(inference, index, own = TRUE)^2))
 }
 
+# How much wider Student's 95% interval is than the normal one.
+t_factor <- function(df) {
+  stats::qt(0.975, df) / stats::qnorm(0.975)
+}
+
 normal_interval <- function(estimate, se, level) {
   margin <- stats::qnorm((1 + level) / 2) * se
   cbind(estimate - margin, estimate + margin)

@@ -10,13 +10,12 @@ regression_doubts <- function(result, rows, form) {
   }
   # Up to a quarter of the degrees of freedom at most halve a p-value near 0.05.
   marginal <- result$p_value > 0.005 && result$p_value <= 0.1
-  percent <- function(share) paste0(signif(100 * share, 2), "%")
   leftover <- ", and any effect of theirs that is left passes for dependence."
   c(
     if (result$spent > if (marginal) 0.1 else 0.25) {
       paste0(
         "The covariates are too many for ", count_of(rows, "row"), ": the ",
-        "regression on them uses up ", percent(result$spent), " of the ",
+        "regression on them uses up ", percent_of(result$spent), " of the ",
         "degrees of freedom, and the test then rejects true hypotheses too ",
         "often."
       )
@@ -24,14 +23,14 @@ regression_doubts <- function(result, rows, form) {
     if (leaves(result$missed, 2)) {
       paste0(
         "At rank ", form$rank, " the regression on the covariates misses ",
-        percent(result$missed), " of their kernel", leftover,
+        percent_of(result$missed), " of their kernel", leftover,
         if (result$missed < 0.25) " A higher `rank` would miss less."
       )
     },
     if (leaves(result$trend, 0.2)) {
       paste0(
         "With this `ridge` and `width` the regression misses ",
-        percent(result$trend), " of a straight line in the covariates",
+        percent_of(result$trend), " of a straight line in the covariates",
         leftover, " A lower `ridge` would miss less."
       )
     }

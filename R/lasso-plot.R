@@ -154,7 +154,7 @@ plot_kept <- function(fit, inference, level, ...) {
 selected_covariate <- function(fit) {
   sizes <- abs(contrast_coefficients(fit) * contrast_spreads(fit))
   strongest <- rownames(sizes)[which.max(rowSums(sizes))]
-  variables <- Filter(\(x) is.null(dim(x)), fit_variables(fit, "contrast"))
+  variables <- single_covariates(fit)
   named <- vapply(names(variables), grepl, NA, strongest, fixed = TRUE)
   if (any(named)) names(variables)[which.max(named * nchar(names(variables)))]
 }

@@ -159,9 +159,7 @@ settle_lasso <- function(learner, design) {
 }
 
 check_arms_spread <- function(design) {
-  used <- has_outcome(design)
-  units <- split((design$cluster %||% seq_along(used))[used], design$arm[used])
-  alone <- lengths(lapply(units, unique)) < 2
+  alone <- units_by_arm(design) < 2
   if (any(alone)) {
     abort(
       "All patients of the arm ", list_values(design$arms[alone]),

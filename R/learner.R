@@ -83,7 +83,7 @@ stage_learner <- function(estimator, loss, ...) {
   }
   kind <- kinds[[1]]
   given <- list(...)
-  own <- (names(given) %||% character(length(given))) %in%
+  own <- names_of(given) %in%
     names(formals(kind$tuning %||% function() NULL))
   if (is.null(loss)) {
     do.call(check_no_dots, given[!own])

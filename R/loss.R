@@ -102,7 +102,7 @@ as_loss <- function(loss, ...) {
     name <- check_choice(loss, names(loss_constructors))
   }
   accepted <- loss_parameter_names(name)
-  given <- names(list(...)) %||% character(...length())
+  given <- names_of(list(...))
   unknown <- setdiff(given, accepted)
   if (length(unknown) > 0) {
     abort(

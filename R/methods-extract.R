@@ -88,10 +88,6 @@ formula.rrITR <- function(x, ...) {
   formula
 }
 
-without_parentheses <- function(expr) {
-  if (is.call(expr) && identical(expr[[1]], as.name("("))) expr[[2]] else expr
-}
-
 #' @rdname rrITR-methods
 #' @export
 model.frame.rrITR <- function(formula, ...) {

@@ -11,24 +11,6 @@ print.rrITR <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
-# A paragraph with newlines is broken only at those, and only where it must be.
-write_paragraphs <- function(paragraphs) {
-  width <- getOption("width")
-  for (paragraph in paragraphs) {
-    pieces <- strsplit(paste0(paragraph, "\n"), "\n", fixed = TRUE)[[1]]
-    lines <- strwrap(pieces[1], width, exdent = 2)
-    for (piece in pieces[-1]) {
-      longer <- paste(lines[length(lines)], piece)
-      if (nchar(longer, "width") < width) {
-        lines[length(lines)] <- longer
-      } else {
-        lines <- c(lines, strwrap(piece, width, indent = 2, exdent = 4))
-      }
-    }
-    writeLines(lines)
-  }
-}
-
 # The paragraphs that head a fit's printout and its summary.
 describe_fit <- function(fit) {
   kind <- kind_of(fit)

@@ -22,7 +22,7 @@ update.rrITR <- function(object, formula., ..., evaluate = TRUE) {
   check_fit(object)
   caller <- parent.frame()
   changes <- eval(substitute(alist(...)))
-  if (!all(nzchar(names(changes) %||% character(length(changes))))) {
+  if (!all(nzchar(names_of(changes)))) {
     abort("The arguments to change must be named, as in loss = \"pinball\".")
   }
   if (!missing(formula.)) {

@@ -97,13 +97,6 @@ warn_weights <- function(design) {
   }
 }
 
-# Only none is 0%, and only all is 100%.
-percent_of <- function(share, digits = 2) {
-  rest <- if (share > 0.99 && share < 1) 1 - share
-  digits <- max(digits, 2 + ceiling(-log10(100 * (rest %||% 0.01))))
-  paste0(format(signif(100 * share, digits), digits = 15, scientific = 9), "%")
-}
-
 # For methods that would take a placeholder for an outcome.
 check_complete_outcomes <- function(design, method, remedy) {
   if (!is.null(design$observed)) {
@@ -148,7 +141,7 @@ describe_dropout <- function(design, weights) {
   } else {
     paste(
       if (censored) "Cox" else "logistic", "regression on",
-      deparse1(without_parentheses(design$terms$dropout[[2]]))
+      terms_text(design$terms$dropout)
     )
   }
   paste0(

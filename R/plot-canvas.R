@@ -85,8 +85,7 @@ direction_note <- function(design) {
 # The contrast's columns, with "site: west" for "sitewest".
 spoken_columns <- function(design) {
   columns <- colnames(design$contrast)
-  terms <- c("", labels(design$terms$contrast))
-  terms <- terms[column_terms(design, "contrast") + 1]
+  terms <- contrast_owners(design)
   factors <- names(Filter(is.factor, design$templates))
   level <- substring(columns, nchar(terms) + 1)
   terms <- sub("^`(.*)`$", "\\1", terms)

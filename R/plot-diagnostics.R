@@ -64,7 +64,7 @@ draw_normal_quantiles <- function(by_arm, design, settings, ...) {
 plot_overlap <- function(fit, ...) {
   design <- fit$design
   labels <- arm_names(design)
-  scores <- propensity_matrix(fit)
+  chances <- propensity_matrix(fit)
   weights <- case_weights(design)
   # Bins are centred on round values, where known propensities tend to lie.
   breaks <- seq(-0.0125, 1.0125, by = 0.025)
@@ -74,7 +74,7 @@ plot_overlap <- function(fit, ...) {
     key = c(list(legend = labels), style)
   )
   draw <- function(target, settings, ...) {
-    bins <- cut(scores[, target], breaks)
+    bins <- cut(chances[, target], breaks)
     totals <- tapply(weights, list(bins, design$arm), sum, default = 0)
     percent <- 100 * proportions(totals, 2)
     steps <- rbind(0, percent[rep(seq_len(nrow(percent)), each = 2), ], 0)
@@ -86,5 +86,5 @@ plot_overlap <- function(fit, ...) {
   # With two arms, one propensity determines the other.
   shown <- if (length(labels) == 2) 2 else seq_along(labels)
   draw_panels(shown, settings, draw, ..., most = 12)
-  data.frame(received = design$arms[design$arm], scores, check.names = FALSE)
+  data.frame(received = design$arms[design$arm], chances, check.names = FALSE)
 }

@@ -64,7 +64,7 @@ draw_panels <- function(items, settings, draw, ..., most = 30) {
     return(draw(items[[1]], settings, ...))
   }
   given <- list(...)
-  shared <- (names(given) %||% character(length(given))) %in% title_names
+  shared <- names_of(given) %in% title_names
   settings[names(given)[shared]] <- given[shared]
   old <- graphics::par(c("mfrow", "cex", "mex", "mar", "oma", "ask"))
   on.exit(graphics::par(old))

@@ -67,7 +67,7 @@ covariate_grid <- function(variables, along) {
     take_rows(x, rep(typical_row(x), length(grid)))
   })
   typical[[along]] <- grid
-  structure(typical, class = "data.frame", row.names = seq_along(grid))
+  as_frame(typical, seq_along(grid))
 }
 
 # A row with the median or the most common value. Being an observed value, it

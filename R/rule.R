@@ -17,7 +17,7 @@ contrast_values <- function(fit, design = fit$design) {
 # of zeros for the reference.
 benefit_values <- function(fit, design = fit$design) {
   contrast <- contrast_values(fit, design)
-  cbind(double(nrow(contrast)), if (design$maximize) contrast else -contrast)
+  cbind(double(nrow(contrast)), direction(design) * contrast)
 }
 
 # The fitted outcome under each arm, reference first.

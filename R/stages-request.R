@@ -36,7 +36,7 @@ check_stages <- function(stages) {
   if (inherits(stages, "rrITR_decision")) {
     stages <- list(stages)
   }
-  given <- names(stages) %||% character(length(stages))
+  given <- names_of(stages)
   numbered <- paste0("stage", seq_along(stages))
   names(stages) <- ifelse(given %in% c("", NA), numbered, given)
   if (anyDuplicated(names(stages))) {
@@ -53,13 +53,6 @@ defer_variable <- function(expr, value, caller) {
     value <- simpleError("it is a function")
   }
   list(formula = stats::as.formula(call("~", expr), caller), value = value)
-}
-
-# The value of `expr`, or its error.
-attempt <- function(expr) {
-  tryCatch(suppressWarnings(expr), error = function(error) {
-    simpleError(conditionMessage(error))
-  })
 }
 
 attempted <- function(value) {

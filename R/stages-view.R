@@ -50,14 +50,12 @@ resample_size <- function(fit, index, m) {
   if (is.null(m)) {
     return(NULL)
   }
-  design <- fit$design
-  used <- case_weights(design) > 0
-  units <- length(unique((design$cluster %||% seq_along(used))[used]))
+  units <- unit_count(fit$design)
   if (!is.character(m)) {
     return(check_count(m, least = 2, most = units))
   }
   check_choice(m, "adaptive")
-  undecided <- logical(length(used))
+  undecided <- logical(length(fit$design$outcome))
   for (later in seq_along(fit$stages)[-seq_len(index)]) {
     view <- stage_fit(fit, later)
     undecided[view$members[in_stage(view$name, near_tie(view))]] <- TRUE
@@ -73,9 +71,7 @@ near_tie <- function(view) {
   benefit <- benefit_values(view)
   best <- col(benefit) == max.col(benefit, "first")
   second <- col(benefit) == max.col(replace(benefit, best, -Inf), "first")
-  sides <- (best - second)[, -1, drop = FALSE]
-  gap <- lapply(asplit(sides, 2), function(x) c(x) * view$design$contrast)
-  gap <- do.call(cbind, gap)
+  gap <- arm_columns(view$design, (best - second)[, -1, drop = FALSE])
   inference <- suppressWarnings(infer(view, R = 200, resample = "exponential"))
   root <- zero_if_na(covariance_root(inference, part_index(view, "contrast")))
   se <- sqrt(rowSums(tcrossprod(gap, compress_root(root))^2))

@@ -39,8 +39,8 @@
 #'   expression such as `response == 0`, or a one-sided formula of one. The
 #'   others pass through with no regret. By default, all.
 #' @param treatment The column of this stage's arms, bare or quoted.
-#' @param estimator The function that fits this stage: [rrITR()], [rrITR_auto()]
-#'   or [rrITR_lasso()].
+#' @param estimator The function that fits this stage: [rrITR()],
+#'   [rrITR_auto()], [rrITR_lasso()] or [rrITR_flexible()].
 #' @param ... Parameters of the loss, and in `itr_stage()` also the estimator's
 #'   own arguments, such as `tune = "cv"`.
 #' @param dropout A one-sided formula for who has no final outcome, of anything

@@ -156,8 +156,8 @@ describe_test <- function(test) {
     return(paste("not available, as", test$reason))
   }
   paste0(
-    "chi-squared ", signif(test$statistic, 4), " on ", test$df, " df, p ",
-    sub("^([^<])", "= \\1", format.pval(test$p.value, digits = 2)),
+    "chi-squared ", signif(test$statistic, 4), " on ", test$df, " df, ",
+    p_phrase(format.pval(test$p.value, digits = 2)),
     if (isTRUE(test$redraws > 0)) {
       paste0(" (by ", count_of(test$redraws, "redraw"), " of treatment)")
     }

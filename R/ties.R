@@ -6,8 +6,7 @@ notable_ties <- 0.05
 # `contrasts` are as from rule_contrasts().
 describe_tied_arms <- function(contrasts, design) {
   rows <- spread_rows(nrow(contrasts$values), 20000)
-  values <- contrasts$values[rows, , drop = FALSE]
-  values <- if (design$maximize) values else -values
+  values <- direction(design) * contrasts$values[rows, , drop = FALSE]
   benefit <- cbind(double(nrow(values)), values)
   best <- .rowSums(
     benefit >= row_maximum(benefit) - contrasts$rounding[rows],

@@ -99,11 +99,6 @@ satterthwaite <- function(estimate, patients) {
   max(min(pooled, sum(by_unit(loads, cluster) > 0) - 1), 1)
 }
 
-# How much wider Student's 95% interval is than the normal one.
-t_factor <- function(df) {
-  stats::qt(0.975, df) / stats::qnorm(0.975)
-}
-
 # The `se` with its degrees of freedom folded in, an interval and a p-value.
 student <- function(value, error, level) {
   margin <- stats::qt((1 + level) / 2, error$df) * error$se

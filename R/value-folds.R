@@ -6,14 +6,14 @@
 # where d_i is the change in patient i's influence if their decision went the
 # other way, and z_i is the margin of that decision over its standard error.
 # 3^(1/4) dnorm(z_i) is the decision's `doubt`. A robust rule feels only part of
-# a residual: rho is the correlation of residuals with their pulls on the rule.
+# a residual: rho is the correlation of residuals with their scores.
 
 # A stage's fitted rule (see value-rules.R) under a cost and one budget.
 decide <- function(stage, limits = NULL) {
   design <- stage$design
   policies <- lapply(stage$contrasts, allocate, design, limits)
   arm <- own_fold(lapply(policies, `[[`, "arm"), stage$fold)
-  rule <- list(chances = arm_chances(arm, design))
+  rule <- list(chances = arm_indicators(design, arm))
   if (length(policies) == 1) {
     return(rule)
   }
@@ -26,13 +26,9 @@ decide <- function(stage, limits = NULL) {
   own <- own_fold(worth, stage$fold)
   second <- max.col(replace(own, rule$chances == 1, -Inf), "first")
   # One order for each pair of arms, so that a cluster's patients add up.
-  sides <- (rule$chances - arm_chances(second, design)) * sign(arm - second)
+  sides <- (rule$chances - arm_indicators(design, second)) * sign(arm - second)
   margins <- lapply(worth, function(worth) rowSums(sides * worth))
   c(rule, list(doubt = sides * doubt(margins, stage$fold)))
-}
-
-arm_chances <- function(arm, design) {
-  diag(length(design$arms))[rep_len(arm, length(design$arm)), , drop = FALSE]
 }
 
 # From a vector or matrix for each fold, every patient's value in their own.
@@ -52,9 +48,9 @@ doubt <- function(margins, fold) {
   3^0.25 * zero_if_na(stats::dnorm(z))
 }
 
-# How each patient's residual pulls at each stage's rule: the loss's derivative.
+# The derivative of each stage's loss at each patient's residual.
 # A loss that was chosen from the data is taken for Huber's.
-loss_pulls <- function(fit, sample, patients) {
+loss_scores <- function(fit, sample, patients) {
   residuals <- patients$outcome - patients$received
   seen <- patients$weights * patients$observation > 0
   stages <- if (sample$staged) fit$stages else list(fit)
@@ -72,7 +68,7 @@ loss_pulls <- function(fit, sample, patients) {
 # Each stage's `residuals` times rho.
 felt_residuals <- function(residuals, patients) {
   weights <- patients$weights * patients$observation
-  rho <- cosines(weights * residuals, weights * patients$pulls)
+  rho <- cosines(weights * residuals, weights * patients$scores)
   residuals * rep(rho, each = nrow(residuals))
 }
 

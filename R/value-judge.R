@@ -89,12 +89,6 @@ check_folds <- function(folds, design) {
   check_count(folds, least = 2, most = unit_count(design))
 }
 
-# The number of independent units: clusters, or else patients.
-unit_count <- function(design) {
-  clusters <- cluster_count(design)
-  if (clusters > 0) clusters else sum(case_weights(design) > 0)
-}
-
 warn_folds <- function(result, fit) {
   estimate <- fit$coefficients[part_index(fit, "contrast")]
   lost <- names(which(!is.na(estimate) & result$lost[seq_along(estimate)]))

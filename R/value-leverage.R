@@ -44,10 +44,8 @@ arm_leverage <- function(patients, fit, sample) {
 model_leverage <- function(sample, used, weights, cell) {
   design <- sample$design
   centred <- arm_indicators(design) - sample$stages[[1]]$propensities
-  blocks <- lapply(seq_along(design$arms)[-1], function(arm) {
-    design$contrast * centred[, arm]
-  })
-  x <- do.call(cbind, c(blocks, list(design$baseline)))[, used, drop = FALSE]
+  x <- cbind(arm_columns(design, centred[, -1, drop = FALSE]), design$baseline)
+  x <- x[, used, drop = FALSE]
   decomposition <- qr(sqrt(weights) * x)
   basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
   sums <- by_unit(sqrt(weights) * basis, cell)

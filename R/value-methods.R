@@ -62,10 +62,6 @@ value_label <- function(about) {
   )
 }
 
-describe_direction <- function(about) {
-  paste(if (about$maximize) "larger" else "smaller", "is better")
-}
-
 describe_limits <- function(about) {
   if (length(about$budget) == 1) {
     paste0(

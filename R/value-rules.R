@@ -29,7 +29,7 @@ fixed_rules <- function(sample) {
 }
 
 given_arms <- function(arm, stage) {
-  list(chances = arm_chances(arm, stage$design))
+  list(chances = arm_indicators(stage$design, arm))
 }
 
 # The sequences of arms, one in each row, that the most patients followed.
@@ -89,7 +89,7 @@ user_rules <- function(rules, fit, sample, taken) {
 }
 
 check_rule_names <- function(rules, taken) {
-  names <- names(rules) %||% character(length(rules))
+  names <- names_of(rules)
   plain <- is.null(rules) || (is.list(rules) && !is.object(rules))
   if (!plain || anyNA(names) || !all(nzchar(names))) {
     abort(

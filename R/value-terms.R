@@ -29,7 +29,7 @@ value_patients <- function(fit, sample) {
     observation = observation, fitted = fitted, received = received,
     dropout = if (!sample$staged && !is.null(design$observed)) design
   )
-  patients$pulls <- loss_pulls(fit, sample, patients)
+  patients$scores <- loss_scores(fit, sample, patients)
   c(patients, arm_leverage(patients, fit, sample))
 }
 

@@ -1,0 +1,97 @@
+# What is read from a finished design: its rows, units and columns.
+
+# The same design on some of its rows.
+design_rows <- function(design, rows) {
+  by_row <- c(
+    "outcome", "offset", "arm", "weights", "cluster", "baseline", "contrast",
+    "rows", "row_names", "observed", "dropout", "sequence", "observation",
+    "leverage"
+  )
+  by_row <- intersect(by_row, names(design))
+  design[by_row] <- lapply(design[by_row], take_rows, rows)
+  design$propensity <- lapply(design$propensity, function(x) {
+    if (nrow(x) > 1) take_rows(x, rows) else x
+  })
+  design$na.action <- NULL
+  if (all(design$observed)) design[c("observed", "dropout")] <- NULL
+  design
+}
+
+case_weights <- function(design) {
+  design$weights %||% rep(1, nrow(design$contrast))
+}
+
+weighted_rows <- function(design) {
+  weights <- design$weights
+  if (is.null(weights)) seq_along(design$arm) else which(weights > 0)
+}
+
+# Whether each patient has both weight and an outcome.
+has_outcome <- function(design) {
+  case_weights(design) > 0 & (design$observed %||% TRUE)
+}
+
+outcomes_by_arm <- function(design) {
+  tabulate(design$arm[has_outcome(design)], length(design$arms))
+}
+
+# The number of clusters that have weight; zero if there are none.
+cluster_count <- function(design) {
+  length(unique(design$cluster[case_weights(design) > 0]))
+}
+
+# The number of independent units: clusters, or else patients.
+unit_count <- function(design) {
+  clusters <- cluster_count(design)
+  if (clusters > 0) clusters else sum(case_weights(design) > 0)
+}
+
+# The number of clusters, or else of patients, that each arm has.
+units_by_arm <- function(design) {
+  if (is.null(design$cluster)) {
+    return(outcomes_by_arm(design))
+  }
+  used <- has_outcome(design)
+  arms <- factor(design$arm[used], seq_along(design$arms))
+  lengths(lapply(split(design$cluster[used], arms), unique))
+}
+
+# The position among a formula's terms of each of its columns; 0 for the
+# intercept.
+column_terms <- function(design, part) {
+  terms <- design$terms[[part]]
+  templates <- design$templates[variable_names(terms)]
+  frame <- as_frame(templates, integer(), terms = terms)
+  attr(stats::model.matrix(terms, frame), "assign")
+}
+
+# The label of the term that each of the contrast's columns comes from; "" for
+# the intercept.
+contrast_owners <- function(design) {
+  c("", labels(design$terms$contrast))[column_terms(design, "contrast") + 1]
+}
+
+# The contrast's columns times each column of `multipliers`, side by side.
+arm_columns <- function(design, multipliers) {
+  blocks <- lapply(asplit(multipliers, 2), \(arm) c(arm) * design$contrast)
+  do.call(cbind, blocks)
+}
+
+# The untransformed variables of the formulas in `parts`, each once, for the
+# rows that a fit used: `age`, where a formula has poly(age, 2).
+fit_variables <- function(fit, parts = NULL) {
+  parts <- parts %||% setdiff(names(fit$design$terms), "dropout")
+  variables <- list()
+  for (terms in fit$design$terms[parts]) {
+    columns <- fitted_columns(fit, all.vars(terms), environment(terms))
+    columns <- Filter(is.atomic, columns)
+    variables[names(columns)] <- lapply(columns, take_rows, fit$design$rows)
+  }
+  rows <- length(fit$design$rows)
+  as_frame(variables, c(NA, -rows))
+}
+
+# Those of the contrast that are no matrix, so that a rule can vary along them.
+single_covariates <- function(fit) {
+  Filter(\(x) is.null(dim(x)), fit_variables(fit, "contrast"))
+}

@@ -1,0 +1,43 @@
+# Small operations on R's own values, which know nothing of trials.
+
+`%||%` <- function(value, otherwise) {
+  if (is.null(value)) otherwise else value
+}
+
+# The value of `expr`, or its error.
+attempt <- function(expr) {
+  tryCatch(suppressWarnings(expr), error = function(error) {
+    simpleError(conditionMessage(error))
+  })
+}
+
+# The names of `x`, with "" for each element that has none.
+names_of <- function(x) {
+  names(x) %||% character(length(x))
+}
+
+# A data frame of `columns`, without the checks and copies of data.frame().
+as_frame <- function(columns, row_names, ...) {
+  structure(columns, class = "data.frame", row.names = row_names, ...)
+}
+
+take_rows <- function(column, rows) {
+  if (length(dim(column)) == 2) column[rows, , drop = FALSE] else column[rows]
+}
+
+# At most `most` of 1 to `count`, spread by the golden ratio, so that they
+# follow no period of the rows and use no random numbers.
+spread_rows <- function(count, most) {
+  if (count <= most) {
+    return(seq_len(count))
+  }
+  unique.default(ceiling((seq_len(most) * 0.6180339887498949) %% 1 * count))
+}
+
+row_maximum <- function(x) {
+  x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
+}
+
+zero_if_na <- function(values) {
+  replace(values, is.na(values), 0)
+}

@@ -1,0 +1,80 @@
+# Names, values and numbers, as messages and printouts say them.
+
+# `a`, `b` and `c`: for names of columns and arguments.
+list_names <- function(names, last = "and") {
+  list_items(paste0("`", names, "`"), last)
+}
+
+# "a", "b" and "c": for values, with text quoted so that spaces show.
+list_values <- function(values, last = "and") {
+  text <- as.character(values)
+  if (is.character(values) || is.factor(values)) {
+    text <- encodeString(text, quote = "\"")
+  }
+  list_items(text, last)
+}
+
+list_items <- function(items, last = "and", most = 8) {
+  if (length(items) > most) {
+    rest <- paste(length(items) - most + 1, "more")
+    items <- c(items[seq_len(most - 1)], rest)
+  }
+  if (length(items) < 2) {
+    return(toString(items))
+  }
+  paste(toString(items[-length(items)]), last, items[length(items)])
+}
+
+# A short account of a value that was not what an argument needs.
+describe_value <- function(value) {
+  if (is.null(value)) {
+    "NULL"
+  } else if (is.atomic(value) && length(value) %in% 1:8) {
+    list_values(value)
+  } else {
+    paste0("a ", class(value)[1], " of length ", length(value))
+  }
+}
+
+count_of <- function(count, noun) {
+  paste0(big_number(count), " ", noun, if (count != 1) "s")
+}
+
+big_number <- function(number) {
+  format(number, big.mark = ",", decimal.mark = ".", scientific = FALSE)
+}
+
+# Only none is 0%, and only all is 100%.
+percent_of <- function(share, digits = 2) {
+  rest <- if (share > 0.99 && share < 1) 1 - share
+  digits <- max(digits, 2 + ceiling(-log10(100 * (rest %||% 0.01))))
+  paste0(format(signif(100 * share, digits), digits = 15, scientific = 9), "%")
+}
+
+# For example "p = 0.03" or "p < 2e-16", from a `formatted` p-value.
+p_phrase <- function(formatted) {
+  paste("p", sub("^([^<])", "= \\1", sub("^< ?", "< ", formatted)))
+}
+
+# Of a design, or of anything else that has `maximize`.
+describe_direction <- function(about) {
+  paste(if (about$maximize) "larger" else "smaller", "is better")
+}
+
+# A paragraph with newlines is broken only at those, and only where it must be.
+write_paragraphs <- function(paragraphs) {
+  width <- getOption("width")
+  for (paragraph in paragraphs) {
+    pieces <- strsplit(paste0(paragraph, "\n"), "\n", fixed = TRUE)[[1]]
+    lines <- strwrap(pieces[1], width, exdent = 2)
+    for (piece in pieces[-1]) {
+      longer <- paste(lines[length(lines)], piece)
+      if (nchar(longer, "width") < width) {
+        lines[length(lines)] <- longer
+      } else {
+        lines <- c(lines, strwrap(piece, width, indent = 2, exdent = 4))
+      }
+    }
+    writeLines(lines)
+  }
+}
