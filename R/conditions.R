@@ -1,8 +1,9 @@
 # Errors and warnings. Their pieces are pasted, never used as a template, so a
 # column called `%s` or `{x}` stays text.
 
-abort <- function(...) {
-  stop(errorCondition(paste0(...), class = "rrITR_error"))
+# A `kind` lets a caller tell one cause from the others.
+abort <- function(..., kind = NULL) {
+  stop(errorCondition(paste0(...), kind = kind, class = "rrITR_error"))
 }
 
 warn <- function(...) {

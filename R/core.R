@@ -18,10 +18,7 @@ this_process <- new.env(parent = emptyenv())
 # The value of a .Call(). Rust returns its errors, and they are raised here.
 core_value <- function(response) {
   if (!is.null(response$error)) {
-    stop(errorCondition(
-      response$error,
-      kind = response$kind, class = "rrITR_error"
-    ))
+    abort(response$error, kind = response$kind)
   }
   response$value
 }

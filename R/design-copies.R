@@ -94,6 +94,7 @@ refuse_copies <- function(columns, design, part) {
     list_names(unique(columns)), " in the ", part, ", so the effect of the ",
     "treatment cannot be told from that of a covariate. Take out whatever ",
     "recodes the treatment, as in y ~ . - copy. If whole sites were given one ",
-    "arm, name them in `cluster` instead."
+    "arm, name them in `cluster` instead.",
+    kind = "copy"
   )
 }

@@ -8,7 +8,8 @@ describe_blend <- function(fit) {
     if (length(fit$distant) > 0) {
       paste0(
         "Weighted down for a covariate far beyond the rest: ",
-        count_of(length(fit$distant), "patient"), ", in the rows ",
+        count_of(length(fit$distant), "patient"), ", in row",
+        if (length(fit$distant) > 1) "s", " ",
         list_values(fit$design$row_names[fit$distant]), "."
       )
     }

@@ -89,5 +89,13 @@ spoken_columns <- function(design) {
   factors <- names(Filter(is.factor, design$templates))
   level <- substring(columns, nchar(terms) + 1)
   terms <- sub("^`(.*)`$", "\\1", terms)
-  ifelse(terms %in% factors, paste0(spoken_name(terms), ": ", level), columns)
+  for (j in which(terms %in% factors)) {
+    conditions <- condition_words(terms[j], design$templates[[terms[j]]])
+    columns[j] <- if (!is.null(conditions) && level[j] == "TRUE") {
+      conditions[2]
+    } else {
+      paste0(spoken_name(terms[j]), ": ", level[j])
+    }
+  }
+  columns
 }

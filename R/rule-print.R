@@ -16,8 +16,7 @@ describe_rule <- function(fit, digits = 4) {
     return(describe_scores(fit, pieces, digits))
   } else if (is.factor(design$templates[[variables]])) {
     x <- pieces$x[varying, , drop = FALSE]
-    levels <- level_text(design$templates[[variables]])
-    give_by_value(arms_for(fit, x), spoken_name(variables), levels)
+    give_by_level(arms_for(fit, x), variables, design$templates[[variables]])
   } else if (sum(varying) == 1 && is.null(dim(design$templates[[variables]]))) {
     give_by_number(fit, variables, which(pieces$own[varying, ] != 0), digits)
   } else {
@@ -34,6 +33,17 @@ arms_for <- function(fit, x) {
 
 give_everyone <- function(arm) {
   paste(arm, "to everyone.")
+}
+
+give_by_level <- function(arms, variable, template) {
+  conditions <- condition_words(variable, template)
+  if (is.null(conditions)) {
+    give_by_value(arms, spoken_name(variable), level_text(template))
+  } else if (arms[1] == arms[2]) {
+    paste0(arms[1], " to everyone, whether or not ", conditions[2], ".")
+  } else {
+    paste0(arms[2], " if ", conditions[2], ", and otherwise ", arms[1], ".")
+  }
 }
 
 give_by_value <- function(arms, name, values) {
@@ -85,10 +95,13 @@ give_by_number <- function(fit, variable, column, digits) {
   if (setequal(given, arms[c(1, length(arms))])) {
     return(sentence)
   }
+  span <- paste(value_text(signif(range(seen), 7), template), collapse = " to ")
+  if (length(given) > 1) {
+    return(paste0(sentence, " In these data it runs from ", span, "."))
+  }
   paste0(
-    sentence, " In these data it runs from ",
-    paste(value_text(signif(range(seen), 7), template), collapse = " to "),
-    if (length(given) == 1) paste0(", so everyone gets ", given), "."
+    given, " to everyone in these data, where ", name, " runs from ", span,
+    ". The choice would change only at ", list_items(text), "."
   )
 }
 

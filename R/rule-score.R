@@ -108,11 +108,27 @@ unit_column <- function(template, choice) {
 
 piece_words <- function(name, template) {
   if (is.factor(template)) {
-    paste(spoken_name(name), "is", level_text(template))
+    condition_words(name, template) %||%
+      paste(spoken_name(name), "is", level_text(template))
   } else if (NCOL(template) > 1) {
     paste0(" * ", name, "[, ", seq_len(ncol(template)), "]")
   } else {
     paste0(" * ", spoken_name(name))
+  }
+}
+
+# The two levels of a comparison such as I(age > 60): "age <= 60" and
+# "age > 60". NULL for any other variable.
+condition_words <- function(name, template) {
+  opposites <- c(
+    ">" = "<=", ">=" = "<", "<" = ">=", "<=" = ">", "==" = "!=", "!=" = "=="
+  )
+  test <- without_parentheses(attempt(str2lang(spoken_name(name))))
+  if (identical(levels(template), c("FALSE", "TRUE")) && is.call(test) &&
+    called(test) %in% names(opposites)) {
+    opposite <- test
+    opposite[[1]] <- as.name(opposites[[called(test)]])
+    c(deparse1(opposite), deparse1(test))
   }
 }
 

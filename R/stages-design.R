@@ -11,6 +11,7 @@ prepare_stages <- function(request, requests) {
   eligible <- Map(function(stage, name) {
     in_stage(name, as_eligible(stage$eligible$value, nrow(request$data)))
   }, requests, names)
+  check_shared_treatments(requests, eligible)
 
   # A patient must be complete in every stage that they face.
   rows <- frame[["(row)"]]
@@ -31,8 +32,11 @@ prepare_stages <- function(request, requests) {
   if (anyNA(frame)) {
     abort("Some rows have missing values. Remove them, or use na.omit.")
   }
+  received <- received_arms(requests, eligible, frame[["(row)"]])
   stages <- sapply(names, simplify = FALSE, function(name) {
-    in_stage(name, prepare_stage(requests[[name]], eligible[[name]], frame))
+    in_stage(name, with_options_checked(
+      prepare_stage(requests[[name]], eligible[[name]], frame), received, name
+    ))
   })
   design <- patient_design(frame[[1]], frame[["weights"]], frame[["cluster"]])
   design$arm[stages[[1]]$members] <- stages[[1]]$design$arm

@@ -102,10 +102,6 @@ stage_requests <- function(request) {
     request$stages, names
   )
   treatments <- lapply(requests, function(x) free_names(x$treatment$source))
-  sources <- lapply(requests, function(x) x$treatment$source %||% x$treatment)
-  if (anyDuplicated(sources)) {
-    abort("Two stages have the same `treatment`. Each needs its own column.")
-  }
   for (stage in seq_along(requests)[-length(requests)]) {
     # A later treatment may be computed from earlier ones, as in a2 != a1.
     known <- unlist(treatments[seq_len(stage)])

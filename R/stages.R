@@ -24,6 +24,10 @@
 #' nothing else. If a later stage uses the treatment of one that some patients
 #' skipped, give them a level such as `"none"` in place of `NA`.
 #'
+#' Within a stage, every eligible patient must be open to every arm. If the
+#' options depend on an earlier arm, make each set of them a stage, with its own
+#' `eligible`. Stages that no patient faces both of may share a `treatment`.
+#'
 #' @param outcome The final outcome: a column, bare or quoted, or an expression
 #'   in columns.
 #' @param stages A list of `itr_stage()`s, earliest first. Its names, if it has

@@ -58,10 +58,14 @@ describe_mean_test <- function(test) {
   }
   estimates <- test$coefficients
   paste0(
-    "Against the mean: its rule gives another arm to ",
-    percent_of(test$differing), " of patients",
+    "Against the mean: a fit to the mean would ",
     if (length(estimates) == 1) {
-      paste0(", and its contrast is ", format(estimates, digits = 4))
+      paste0("have the contrast ", format(estimates, digits = 4), ", and ")
+    },
+    if (test$differing > 0) {
+      paste("give", percent_of(test$differing), "of patients another arm")
+    } else {
+      "change nobody's arm"
     },
     ". Test that the two contrasts are equal: ", describe_test(test), ".",
     if (isTRUE(test$p.value <= 0.05)) {

@@ -31,8 +31,8 @@ print.rrITR_value <- function(x, digits = 4, ...) {
 }
 
 lopsided_note <- paste(
-  "A few extreme outcomes dominate some of these means, whose intervals may",
-  "then be too short."
+  "A few extreme outcomes or weights dominate some of these means, whose",
+  "intervals may then be too short."
 )
 
 print_table <- function(table, digits, ...) {

@@ -18,13 +18,11 @@ explain_memory_error <- function(error) {
   known <- sub("%.*", "", gettext(memory_messages, domain = "R"))
   message <- conditionMessage(error)[1]
   if (isTRUE(any(startsWith(message, known[nzchar(known)])))) {
-    stop(errorCondition(
-      paste0(
-        "Out of memory in R: ", message, ". Remove large objects, or use ",
-        "fewer rows or columns."
-      ),
-      kind = "memory", class = "rrITR_error"
-    ))
+    abort(
+      "Out of memory in R: ", message, ". Remove large objects, or use fewer ",
+      "rows or columns.",
+      kind = "memory"
+    )
   }
 }
 

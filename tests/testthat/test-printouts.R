@@ -41,7 +41,10 @@ test_that("one number gives thresholds", {
     )
   )
   expect_match(rule_of(~age, age - 15, maximize = FALSE), "Drug if age is bel")
-  expect_match(rule_of(~age, age + 5), "10 to 60, so everyone gets Drug")
+  expect_identical(rule_of(~age, age + 5), paste(
+    "give Drug to everyone in these data, where age runs from 10 to 60. The",
+    "choice would change only at -5."
+  ))
   expect_match(rule_of(~stay, age - 15), "stay is above 15 days")
   constant <- transform(toy_trial(), day = as.Date("2020-01-01") + age, k = "a")
   fit <- suppressWarnings(rrITR(y ~ 1, constant, ~ k + day))
@@ -62,6 +65,19 @@ test_that("one category lists its values, however it is coded", {
   expect_match(rule_of(~site, 1 + (site == "west")), "whatever their site")
 })
 
+test_that("a comparison is said as one", {
+  expect_identical(
+    rule_of(~ I(age > 30), (age > 30) - 0.5),
+    "give Drug if age > 30, and otherwise Placebo."
+  )
+  expect_match(rule_of(~ I(age > 30), 1 + (age > 30)), "whether or not age > 3")
+  expect_match(
+    rule_of(~ 0 + I(age > 30):year, year * (2 * (age > 30) - 1)),
+    "-(1 * year if age <= 30) + (1 * year if age > 30)",
+    fixed = TRUE
+  )
+})
+
 test_that("a score is written as it can be worked out", {
   expect_identical(
     rule_of(~ age + site, 3 - age + 155.6 * (site != "east")),
@@ -78,7 +94,7 @@ test_that("a score is written as it can be worked out", {
   for (arm in 1:2) {
     code <- gsub("\n", " ", sub("^[^\n]*\n", "", scores[arm + 1]))
     code <- gsub(" and ", ") * (", gsub(" is ", " == ", code))
-    code <- gsub("(TRUE|FALSE|\")[)]( [-+] |$)", "\\1))\\2", code)
+    code <- gsub("( 0|\")[)]( [-+] |$)", "\\1))\\2", code)
     worked <- eval(str2lang(gsub(" if ", " * (", code)), trial)
     contrast <- predict(fit, type = "contrast")[, arm]
     expect_near(worked, contrast, 0.02 * max(abs(contrast)))
