@@ -2,8 +2,10 @@
 #'
 #' `terms()` and `model.matrix()` describe the contrast, as `coef()` does.
 #' `drop1()` and `car::Anova()` give the score tests of [anova.rrITR()].
-#' A fit has no likelihood, so `logLik()`, `AIC()`, `BIC()`, `deviance()` and
-#' `step()` refuse it.
+#' `lmtest::waldtest()` compares contrasts by `vcov()`, which in a small trial
+#' holds its level less well.
+#' A fit has no likelihood, so `logLik()`, `AIC()`, `BIC()`, `deviance()`,
+#' `add1()` and `step()` refuse it.
 #'
 #' @param x,object,mod A fit from [rrITR()] or one of its relatives.
 #' @param part Which formula. `"all"` is the whole regression for the outcome,
@@ -41,7 +43,8 @@ terms.rrITR <- function(x,
   if (part == "all") {
     return(regression_terms(check_fit(x)))
   }
-  check_fit(x)$design$terms[[part]] %||%
+  # waldtest() gives its own copies of a fit this attribute.
+  attr(x, "terms") %||% check_fit(x)$design$terms[[part]] %||%
     abort("The fit has no formula for the propensity.")
 }
 
@@ -131,6 +134,19 @@ Anova.rrITR <- function(mod, type = "II", ...) {
     )
   }
   anova(mod, ...)
+}
+
+#' @importFrom stats case.names
+#' @export
+case.names.rrITR <- function(object, ...) {
+  as.character(check_fit(object)$design$row_names)
+}
+
+#' @importFrom stats variable.names
+#' @export
+variable.names.rrITR <- function(object, ...) {
+  check_single_fit(object, "set of coefficients", "Use coef().")
+  names(coef(object, complete = FALSE))
 }
 
 refuse_likelihood <- function() {

@@ -64,14 +64,14 @@ confint.rrITR <- function(object, parm, level = 0.95,
   bounds[chosen, , drop = FALSE]
 }
 
-choose_terms <- function(parm, terms) {
+choose_terms <- function(parm, terms, what = "`parm`") {
   chosen <- seq_along(terms)
   if (!is.null(parm)) {
     chosen <- if (is.character(parm)) match(parm, terms) else chosen[parm]
   }
   if (anyNA(chosen)) {
     abort(
-      "`parm` must pick from ", list_names(terms), ", not ",
+      what, " must pick from ", list_names(terms), ", not ",
       describe_value(parm), "."
     )
   }

@@ -58,8 +58,10 @@ give what they give for \code{\link[=lm]{lm()}}.
 \description{
 \code{terms()} and \code{model.matrix()} describe the contrast, as \code{coef()} does.
 \code{drop1()} and \code{car::Anova()} give the score tests of \code{\link[=anova.rrITR]{anova.rrITR()}}.
-A fit has no likelihood, so \code{logLik()}, \code{AIC()}, \code{BIC()}, \code{deviance()} and
-\code{step()} refuse it.
+\code{lmtest::waldtest()} compares contrasts by \code{vcov()}, which in a small trial
+holds its level less well.
+A fit has no likelihood, so \code{logLik()}, \code{AIC()}, \code{BIC()}, \code{deviance()},
+\code{add1()} and \code{step()} refuse it.
 }
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1), ~ x1 * x2)

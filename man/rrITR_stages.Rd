@@ -101,8 +101,8 @@ others pass through with no regret. By default, all.}
 \item{reference}{The arm that the others are compared with. By default the
 first level of a factor, or else the lowest value.}
 
-\item{estimator}{The function that fits this stage: \code{\link[=rrITR]{rrITR()}}, \code{\link[=rrITR_auto]{rrITR_auto()}}
-or \code{\link[=rrITR_lasso]{rrITR_lasso()}}.}
+\item{estimator}{The function that fits this stage: \code{\link[=rrITR]{rrITR()}},
+\code{\link[=rrITR_auto]{rrITR_auto()}}, \code{\link[=rrITR_lasso]{rrITR_lasso()}} or \code{\link[=rrITR_flexible]{rrITR_flexible()}}.}
 }
 \value{
 A fit of class \code{rrITR_stages}, for
@@ -133,6 +133,10 @@ A patient is left out of all stages if a value is missing that some stage
 needs, eligibility included. Stages for which a patient is not eligible need
 nothing else. If a later stage uses the treatment of one that some patients
 skipped, give them a level such as \code{"none"} in place of \code{NA}.
+
+Within a stage, every eligible patient must be open to every arm. If the
+options depend on an earlier arm, make each set of them a stage, with its own
+\code{eligible}. Stages that no patient faces both of may share a \code{treatment}.
 }
 \examples{
 set.seed(1)

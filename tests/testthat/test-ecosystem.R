@@ -22,6 +22,33 @@ test_that("tidy(), glance() and augment() describe the fit", {
   expect_refusal(augment(fit, trial[1:5, ]), "use `newdata`")
 })
 
+test_that("lmtest::waldtest() compares contrasts, however they are named", {
+  skip_if_not_installed("lmtest")
+  skip_if_not_installed("sandwich")
+  trial <- simulate_trial(200, seed = 1)
+  fit <- rrITR(y ~ x1 + x2 + x3, trial, ~ x1 + x2)
+  statistic <- function(fit, ...) lmtest::waldtest(fit, ...)$Chisq[2]
+  for (smaller in list(update(fit, contrast = ~x1), "x2", 2, . ~ . - x2)) {
+    expect_equal(statistic(fit, smaller), coef(summary(fit))["x2", 3]^2)
+  }
+  fit <- rrITR(y ~ x1 + x2, trial)
+  covariance <- sandwich::sandwich(fit)[-1, -1]
+  expect_equal(
+    statistic(fit, vcov = sandwich::sandwich),
+    stats::mahalanobis(coef(fit)[-1], 0, covariance)
+  )
+  expect_error(statistic(fit, "x3"), "must pick from", class = "rrITR_error")
+})
+
+test_that("cases and variables have names, as after lm()", {
+  trial <- simulate_trial(50, seed = 1)
+  trial$y[2] <- NA
+  fit <- rrITR(y ~ x1 + x2, trial)
+  peer <- stats::lm(y ~ x1 + x2, trial)
+  expect_identical(stats::case.names(fit), stats::case.names(peer))
+  expect_identical(stats::variable.names(fit), stats::variable.names(peer))
+})
+
 test_that("lmtest and sandwich agree with summary()", {
   skip_if_not_installed("lmtest")
   skip_if_not_installed("sandwich")

@@ -1,0 +1,33 @@
+# Wald's test of nested contrasts, for the package lmtest.
+
+#' @exportS3Method lmtest::waldtest
+waldtest.rrITR <- function(object, ..., vcov = NULL, test = c("Chisq", "F"),
+                           name = NULL) {
+  check_single_fit(object, "Wald test", "Use anova().")
+  others <- if (...length() > 0) list(...) else list(. ~ 1)
+  fits <- Reduce(nested_fit, others, object, accumulate = TRUE)
+  # lmtest takes the first side of terms() for the outcome.
+  fits <- lapply(fits, function(fit) {
+    structure(fit, terms = terms(stats::update.formula(formula(fit), . ~ 1)))
+  })
+  name <- name %||% \(fit) paste("~", terms_text(fit$design$terms$contrast))
+  settings <- list(vcov = vcov, test = test, name = name)
+  do.call(lmtest::waldtest.default, c(fits, settings))
+}
+
+# `change` is another fit, a formula, or the names or numbers of terms to drop.
+nested_fit <- function(fit, change) {
+  if (inherits(change, "rrITR")) {
+    return(change)
+  }
+  if (!inherits(change, "formula")) {
+    terms <- labels(terms(fit))
+    dropped <- terms[choose_terms(change, terms, "The terms to drop")]
+    change <- stats::reformulate(paste(c(".", dropped), collapse = " - "), ".")
+  }
+  if (is.null(fit$request$contrast)) {
+    update(fit, change)
+  } else {
+    update(fit, contrast = if (length(change) == 3) change[-2] else change)
+  }
+}
