@@ -1,7 +1,9 @@
 # The groups in which effects are estimated.
 #
 # A grouping has each patient's `group`, a factor. If it was cross-fitted it has
-# their `doubt` (see value-folds.R) of being in each group, as a matrix.
+# their `doubt` (see value-folds.R) of being in each group, as a matrix. Where
+# the folds' rules make groups of different sizes, it also has the `lean` of
+# each patient's rule towards each group.
 
 most_groups <- 200
 most_numeric_groups <- 20
@@ -40,17 +42,26 @@ form_groups <- function(fit, sample, target) {
   }
   group <- replace(grouping$group, case_weights(stage$design) == 0, NA)
   filled <- tabulate(group, nlevels(group)) > 0
-  list(
-    group = droplevels(group),
-    doubt = if (!is.null(sample$plan)) grouping$doubt[, filled, drop = FALSE]
+  matrices <- if (!is.null(sample$plan)) grouping[names(grouping) != "group"]
+  c(
+    list(group = droplevels(group)),
+    lapply(matrices, function(values) values[, filled, drop = FALSE])
   )
 }
 
 rule_groups <- function(stage) {
+  design <- stage$design
   rule <- decide(stage)
-  labels <- arm_labels(stage$design)
-  arm <- max.col(rule$chances, "first")
-  list(group = factor(labels[arm], labels), doubt = rule$doubt)
+  labels <- arm_labels(design)
+  weights <- proportions(case_weights(design))
+  shares <- vapply(stage$contrasts, function(contrasts) {
+    colSums(weights * arm_indicators(design, apply_policy(contrasts, design)))
+  }, numeric(length(labels)))
+  list(
+    group = factor(labels[max.col(rule$chances, "first")], labels),
+    doubt = rule$doubt,
+    lean = t(shares - rowMeans(shares))[stage$fold, , drop = FALSE]
+  )
 }
 
 # Each fold's rule ranks all the patients. Ranking held-out predictions together

@@ -1,5 +1,9 @@
 # Intervals for the effects of one estimator, and the test that groups differ.
 
+# How much of a squared bias from the folds (see joint_spread()) is added to the
+# variance, which holds some of it already. It was chosen by simulation.
+bias_share <- 0.15
+
 infer_effects <- function(effects, cells, members, grouping, patients, target) {
   part <- function(name) vapply(effects, function(x) x[[name]], numeric(1))
   value <- part("value")
@@ -25,6 +29,10 @@ infer_effects <- function(effects, cells, members, grouping, patients, target) {
 
 # The effects' covariance, in units of their own errors: correlation through
 # shared arms and clusters, plus that between folds (see value-folds.R).
+#
+# A fold's rule leans away from the arm that did well in that fold, since it
+# lacks those patients. Where the rules differ much, the groups thus sort the
+# folds by their luck. The part of each effect that this explains is a bias.
 joint_spread <- function(effects, cells, members, grouping, patients) {
   influence <- do.call(cbind, lapply(effects, `[[`, "influence"))
   influence[!is.finite(influence)] <- 0
@@ -35,19 +43,44 @@ joint_spread <- function(effects, cells, members, grouping, patients) {
     swing <- group_swing(influence, cells, members, patients)
     joint <- joint + products(swing * grouping$doubt[, cells$index])
   }
+  if (!is.null(grouping$lean)) {
+    terms <- influence + group_gaps(effects, cells, members, patients)
+    terms <- in_every_group(terms, cells, members, patients)
+    bias <- colSums(terms * grouping$lean[, cells$index])
+    joint <- joint + bias_share * tcrossprod(bias)
+  }
   joint <- joint / outer(size, size)
   joint[size == 0, ] <- joint[, size == 0] <- 0
   diag(joint)[size == 0] <- 1
   joint
 }
 
-# The influence that each patient would have on each effect as one of its group,
-# as far as the rule feels it.
-group_swing <- function(influence, cells, members, patients) {
+# Each patient's `terms` in the effects of their own group, as they would be in
+# the same effect of every group.
+in_every_group <- function(terms, cells, members, patients) {
   totals <- vapply(members, \(rows) sum(patients$weights[rows]), numeric(1))
   totals <- totals[cells$index]
   pair <- paste(cells$arm, cells$versus)
-  swing <- influence %*% (outer(pair, pair, "==") * outer(totals, totals, "/"))
+  terms %*% (outer(pair, pair, "==") * outer(totals, totals, "/"))
+}
+
+# Each patient's part of the gap between their group's effects and the groups'
+# mean ones, which their influence leaves out.
+group_gaps <- function(effects, cells, members, patients) {
+  value <- vapply(effects, `[[`, numeric(1), "value")
+  weights <- vapply(members[cells$index], function(rows) {
+    replace(0 * patients$weights, rows, patients$weights[rows])
+  }, patients$weights)
+  totals <- colSums(weights) * !is.na(value)
+  by_pair <- function(x) stats::ave(x, cells$arm, cells$versus, FUN = sum)
+  gaps <- value - by_pair(totals * zero_if_na(value)) / by_pair(totals)
+  sweep(weights, 2, zero_if_na(gaps / totals), "*")
+}
+
+# The influence that each patient would have on each effect as one of its group,
+# as far as the rule feels it.
+group_swing <- function(influence, cells, members, patients) {
+  swing <- in_every_group(influence, cells, members, patients)
   arm <- patients$arm
   sides <- outer(arm, cells$arm, "==") - outer(arm, cells$versus, "==")
   loads <- patients$weights * patients$observation

@@ -134,6 +134,9 @@ studies <- list(
     "covariate" = flat_effects(~ X2 > 0, 0.5),
     "rule" = flat_effects("rule"), "benefit" = flat_effects("benefit"),
     "benefit, one covariate" = flat_effects("benefit", 0.5, terms = 1),
+    "rule, one covariate" = flat_effects("rule", terms = 1),
+    "rule, 12 clusters" = flat_effects("rule", terms = 2, clusters = 12),
+    "rule, 40 clusters" = flat_effects("rule", terms = 2, clusters = 40),
     "rule, three arms" = flat_effects("rule", terms = 3, arms = 0:2),
     "benefit, 20 clusters" = flat_effects("benefit", terms = 2, clusters = 20)
   ),

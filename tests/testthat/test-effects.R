@@ -107,6 +107,17 @@ test_that("tests hold their level without heterogeneity", {
   expect_lt(mean(rejected), 0.1)
 })
 
+test_that("a rule's groups do not differ by the luck of a few clusters", {
+  skip_on_cran()
+  withr::local_seed(1)
+  rejected <- replicate(60, {
+    fit <- fit_null(null_trial(240, 1, clusters = 12))
+    effects <- suppressWarnings(itr_effects(fit, "rule", estimator = "aipw"))
+    isTRUE(attr(effects, "tests")$p.value < 0.05)
+  })
+  expect_lt(mean(rejected), 0.1)
+})
+
 test_that("groups that cannot be estimated are named", {
   trial <- toy_trial()
   trial$centre <- c("tiny", rep("large", 148), NA)
