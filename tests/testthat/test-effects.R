@@ -111,7 +111,10 @@ test_that("a rule's groups do not differ by the luck of a few clusters", {
   skip_on_cran()
   withr::local_seed(1)
   rejected <- replicate(60, {
-    fit <- fit_null(null_trial(240, 1, clusters = 12))
+    trial <- transform(flat_trial(480, terms = 2), site = 1:12)
+    trial$treatment <- trial$site %% 2
+    trial$y <- trial$y + stats::rnorm(12, sd = 2)[trial$site]
+    fit <- rrITR(y ~ X1 + X2, trial, cluster = site)
     effects <- suppressWarnings(itr_effects(fit, "rule", estimator = "aipw"))
     isTRUE(attr(effects, "tests")$p.value < 0.05)
   })
