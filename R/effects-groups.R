@@ -1,9 +1,9 @@
 # The groups in which effects are estimated.
 #
 # A grouping has each patient's `group`, a factor. If it was cross-fitted it has
-# their `doubt` (see value-folds.R) of being in each group, as a matrix. Where
-# the folds' rules make groups of different sizes, it also has the `lean` of
-# each patient's rule towards each group.
+# two matrices with a column for each group: their `doubt` (see value-folds.R)
+# of being in it, and how far their own fold's rule leans towards putting them
+# there, beyond the folds' average.
 
 most_groups <- 200
 most_numeric_groups <- 20
@@ -50,17 +50,17 @@ form_groups <- function(fit, sample, target) {
 }
 
 rule_groups <- function(stage) {
-  design <- stage$design
-  rule <- decide(stage)
-  labels <- arm_labels(design)
-  weights <- proportions(case_weights(design))
-  shares <- vapply(stage$contrasts, function(contrasts) {
-    colSums(weights * arm_indicators(design, apply_policy(contrasts, design)))
-  }, numeric(length(labels)))
+  arms <- lapply(stage$contrasts, apply_policy, stage$design)
+  grouping <- fold_groups(arms, arm_labels(stage$design), stage$fold)
+  c(grouping, list(doubt = decide(stage)$doubt))
+}
+
+# `indices` has the group that each fold's rule gives to every patient.
+fold_groups <- function(indices, labels, fold) {
+  members <- lapply(indices, outer, seq_along(labels), "==")
   list(
-    group = factor(labels[max.col(rule$chances, "first")], labels),
-    doubt = rule$doubt,
-    lean = t(shares - rowMeans(shares))[stage$fold, , drop = FALSE]
+    group = factor(labels[own_fold(indices, fold)], labels),
+    lean = own_fold(members, fold) - Reduce(`+`, members) / length(members)
   )
 }
 
@@ -73,13 +73,13 @@ benefit_groups <- function(stage, count) {
     benefit <- row_maximum(direction(stage$design) * contrasts$values)
     rank_benefit(benefit, weights, count)
   })
-  group <- own_fold(lapply(ranked, `[[`, "group"), stage$fold)
   at_cutoff <- vapply(seq_len(count - 1), function(index) {
     doubt(lapply(ranked, \(x) x$benefit - x$cutoffs[index]), stage$fold)
-  }, numeric(length(group)))
-  list(
-    group = factor(group, seq_len(count), paste0("Q", seq_len(count))),
-    doubt = cbind(0, at_cutoff) - cbind(at_cutoff, 0)
+  }, numeric(length(weights)))
+  labels <- paste0("Q", seq_len(count))
+  c(
+    fold_groups(lapply(ranked, `[[`, "group"), labels, stage$fold),
+    list(doubt = cbind(0, at_cutoff) - cbind(at_cutoff, 0))
   )
 }
 

@@ -49,9 +49,9 @@ rates <- function(run) {
 }
 
 # The gain of a rule that is noise, over arm 0 or over random allocation.
-null_gain <- function(folds, ..., budget = NULL, tau = NULL) {
+null_gain <- function(folds, ..., contrast = NULL, budget = NULL, tau = NULL) {
   function() {
-    fit <- fit_to(trial(..., errors = t3))
+    fit <- fit_to(trial(..., errors = t3), contrast = contrast)
     value <- itr_value(fit, folds = folds, budget = budget, tau = tau)
     rule <- if (is.null(budget)) "all 0" else "random"
     value <- value[value$rule == rule, ][1:2, ]
@@ -82,9 +82,10 @@ overlap <- function(slope) {
 }
 
 # Intervals in every group, and the test that the groups differ.
-flat_effects <- function(by, effect = 0, ...) {
+flat_effects <- function(by, effect = 0, contrast = NULL, ...) {
   function() {
-    effects <- itr_effects(fit_to(trial(effect = effect, ...)), by)
+    fit <- fit_to(trial(effect = effect, ...), contrast = contrast)
+    effects <- itr_effects(fit, by)
     missed <- tapply(misses(effects, effect), effects$estimator, mean)
     p <- attr(effects, "tests")$p.value
     c(missed, setNames(c(p, NA, NA)[1:2] < 0.05, c("aipw test", "robust test")))
@@ -111,11 +112,13 @@ power <- function(errors) {
 }
 
 three_of_30 <- rep(0:1, c(27, 3))
+a_factor <- ~ cut(X2, c(-Inf, -0.4, 0.4, Inf))
 studies <- list(
   gains = list(
     "2 folds" = null_gain(2), "5 folds" = null_gain(5),
     "10 folds" = null_gain(10),
     "10 folds, one covariate" = null_gain(10, terms = 1),
+    "10 folds, a factor" = null_gain(10, terms = 2, contrast = a_factor),
     "5 folds, 40 clusters" = null_gain(5, clusters = 40),
     "5 folds, budget 0.3" = null_gain(5, budget = c(0.3, 1)),
     "5 folds, median" = null_gain(5, tau = 0.5)
@@ -135,6 +138,8 @@ studies <- list(
     "rule" = flat_effects("rule"), "benefit" = flat_effects("benefit"),
     "benefit, one covariate" = flat_effects("benefit", 0.5, terms = 1),
     "rule, one covariate" = flat_effects("rule", terms = 1),
+    "benefit, a factor" = flat_effects("benefit", 0, a_factor, terms = 2),
+    "rule, a factor" = flat_effects("rule", 0, a_factor, terms = 2),
     "rule, 12 clusters" = flat_effects("rule", terms = 2, clusters = 12),
     "rule, 40 clusters" = flat_effects("rule", terms = 2, clusters = 40),
     "rule, three arms" = flat_effects("rule", terms = 3, arms = 0:2),

@@ -121,6 +121,18 @@ test_that("a rule's groups do not differ by the luck of a few clusters", {
   expect_lt(mean(rejected), 0.1)
 })
 
+test_that("groups by benefit do not differ by the luck of a factor's levels", {
+  skip_on_cran()
+  withr::local_seed(1)
+  rejected <- replicate(80, {
+    trial <- transform(flat_trial(300), level = sample(letters[1:3], 300, TRUE))
+    fit <- rrITR(y ~ X1 + level, trial, ~level)
+    effects <- suppressWarnings(itr_effects(fit, "benefit", estimator = "aipw"))
+    isTRUE(attr(effects, "tests")$p.value < 0.05)
+  })
+  expect_lt(mean(rejected), 0.12)
+})
+
 test_that("groups that cannot be estimated are named", {
   trial <- toy_trial()
   trial$centre <- c("tiny", rep("large", 148), NA)
