@@ -18,8 +18,7 @@ warn_contradicted <- function(design) {
   tails <- 2 * length(arms) * (1 + varies)
   limit <- -stats::qnorm(contradiction_level / tails)
   for (arm in arms) {
-    chance <- if (arm == 1) 1 - rowSums(known) else known[, arm - 1]
-    chance <- rep_len(chance, length(rows))
+    chance <- rep_len(known_chance(known, arm), length(rows))
     given <- design$arm[rows] == arm
     doubted <- function(direction) {
       exceeds(limit, given, chance, direction, design, rows)
@@ -29,6 +28,11 @@ warn_contradicted <- function(design) {
       return(warn_arm(arm_names(design)[arm], share, given, chance))
     }
   }
+}
+
+# `known` has no column for the reference arm.
+known_chance <- function(known, arm) {
+  if (arm == 1) 1 - rowSums(known) else known[, arm - 1]
 }
 
 # Weights may restore the shares or upset them, so both counts must agree.

@@ -12,7 +12,7 @@ nested_trial <- function(n = 600, seed = 1) {
   )
   data$second[data$responded] <- NA
   gain <- (adds & !data$responded) * ifelse(drug, 2, -2) * data$x
-  transform(data, y = x + gain + stats::rnorm(n, sd = 0.3))
+  cbind(data, y = data$x + gain + stats::rnorm(n, sd = 0.3))
 }
 
 test_that("options that depend on an earlier arm are not pooled in silence", {
