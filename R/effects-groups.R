@@ -2,8 +2,8 @@
 #
 # A grouping has each patient's `group`, a factor. If it was cross-fitted it has
 # two matrices with a column for each group: their `doubt` (see value-folds.R)
-# of being in it, and how far their own fold's rule leans towards putting them
-# there, beyond the folds' average.
+# of being in it, and the `lean` of their own fold's rule towards putting their
+# kind of patient there, beyond the folds' average.
 
 most_groups <- 200
 most_numeric_groups <- 20
@@ -51,17 +51,37 @@ form_groups <- function(fit, sample, target) {
 
 rule_groups <- function(stage) {
   arms <- lapply(stage$contrasts, apply_policy, stage$design)
-  grouping <- fold_groups(arms, arm_labels(stage$design), stage$fold)
+  grouping <- fold_groups(arms, arm_labels(stage$design), stage)
   c(grouping, list(doubt = decide(stage)$doubt))
 }
 
 # `indices` has the group that each fold's rule gives to every patient.
-fold_groups <- function(indices, labels, fold) {
-  members <- lapply(indices, outer, seq_along(labels), "==")
+fold_groups <- function(indices, labels, stage) {
+  weights <- case_weights(stage$design)
+  kind <- patient_kinds(stage$design)
+  shares <- lapply(indices, function(index) {
+    totals <- rowsum(weights * outer(index, seq_along(labels), "=="), kind)
+    unname(zero_if_na(totals / rowSums(totals)))[kind, , drop = FALSE]
+  })
   list(
-    group = factor(labels[own_fold(indices, fold)], labels),
-    lean = own_fold(members, fold) - Reduce(`+`, members) / length(members)
+    group = factor(labels[own_fold(indices, stage$fold)], labels),
+    lean = own_fold(shares, stage$fold) - Reduce(`+`, shares) / length(shares)
   )
+}
+
+# Numbers the patients by the contrast's discrete columns: those with ten
+# patients or more for each value. A rule moves all of a kind at once.
+patient_kinds <- function(design) {
+  rows <- weighted_rows(design)
+  kind <- rep(1, length(design$arm))
+  for (column in asplit(design$contrast, 2)) {
+    values <- unique(column[rows])
+    if (length(values) <= length(rows) / 10) {
+      kind <- kind * (length(values) + 1) + match(column, values, 0)
+      kind <- match(kind, unique(kind))
+    }
+  }
+  kind
 }
 
 # Each fold's rule ranks all the patients. Ranking held-out predictions together
@@ -78,7 +98,7 @@ benefit_groups <- function(stage, count) {
   }, numeric(length(weights)))
   labels <- paste0("Q", seq_len(count))
   c(
-    fold_groups(lapply(ranked, `[[`, "group"), labels, stage$fold),
+    fold_groups(lapply(ranked, `[[`, "group"), labels, stage),
     list(doubt = cbind(0, at_cutoff) - cbind(at_cutoff, 0))
   )
 }

@@ -1,8 +1,8 @@
 # Intervals for the effects of one estimator, and the test that groups differ.
 
-# The variance between folds is at least this share of the squared bias from
-# their luck (see between_folds()). It was chosen by simulation.
-bias_share <- 0.25
+# How much of a squared bias from the folds (see between_folds()) is added to
+# the variance, which holds some of it already. It was chosen by simulation.
+bias_share <- 0.2
 
 infer_effects <- function(effects, cells, members, grouping, patients, target) {
   part <- function(name) vapply(effects, function(x) x[[name]], numeric(1))
@@ -34,27 +34,28 @@ joint_spread <- function(effects, cells, members, grouping, patients) {
   influence[!is.finite(influence)] <- 0
   joint <- crossprod(by_unit(influence, patients$cluster))
   size <- sqrt(diag(joint))
-  per_error <- ifelse(size > 0, 1 / size, 0)
-  joint <- joint * tcrossprod(per_error) + diag(size == 0, length(size))
-  if (is.null(grouping$doubt)) {
-    return(joint)
+  if (!is.null(grouping$doubt)) {
+    gaps <- group_gaps(effects, cells, members, patients)
+    joint <- joint +
+      between_folds(influence, gaps, cells, members, grouping, patients)
   }
-  swing <- group_swing(influence, cells, members, patients)
-  swing <- by_unit(swing * grouping$doubt[, cells$index], patients$cluster)
-  terms <- influence + group_gaps(effects, cells, members, patients)
-  terms <- in_every_group(terms, cells, members, patients)
-  bias <- colSums(terms * grouping$lean[, cells$index])
-  joint + between_folds(sweep(swing, 2, per_error, "*"), bias * per_error)
+  joint <- joint / outer(size, size)
+  joint[size == 0, ] <- joint[, size == 0] <- 0
+  diag(joint)[size == 0] <- 1
+  joint
 }
 
-# The patients' `swing` gives the variance of value-folds.R, which takes their
-# decisions to change one by one. But a fold's rule lacks its own patients, so
-# it leans away from the arm that did well among them. Where it moves many at
-# once, as with a factor in the contrast or few clusters, the groups sort the
-# folds by their luck. `bias` is the part of each effect that this explains.
-between_folds <- function(swing, bias) {
-  held <- zero_if_na(sum((swing %*% bias)^2) / sum(bias^2)^2)
-  crossprod(swing) + max(bias_share - held, 0) * tcrossprod(bias)
+# The variance of value-folds.R takes decisions to change one by one. But a
+# fold's rule lacks its own patients, so it leans away from the arm that did
+# well among them. Where it moves many at once, as with a factor in the contrast
+# or few clusters, the groups sort the folds by their luck. The part of each
+# effect that this explains is a bias.
+between_folds <- function(influence, gaps, cells, members, grouping, patients) {
+  swing <- group_swing(influence, cells, members, patients)
+  swing <- by_unit(swing * grouping$doubt[, cells$index], patients$cluster)
+  terms <- in_every_group(influence + gaps, cells, members, patients)
+  bias <- colSums(terms * grouping$lean[, cells$index])
+  crossprod(swing) + bias_share * tcrossprod(bias)
 }
 
 # Each patient's `terms` in the effects of their own group, as they would be in
