@@ -18,7 +18,8 @@ help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1:/p' Makefile | \
 		awk -F: '{ printf "make %-15s %s\n", $$1, $$2 }'
 
-install: setup-run ## install the package in your R library
+install: setup-run ## install the package and its vignettes in your R library
+	@tools/setup.sh vignettes || true
 	Rscript tools/install.R
 
 demo: setup-demo install ## install, then analyse a real trial

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs what the named jobs need from Debian's or Ubuntu's packages. On other
 # systems, or without the right to install, it lists what is missing and fails.
-# Usage: setup.sh run|demo|test|dist|check|site|bench|chroot|formulas|arm|windows
+# Usage: setup.sh <job> ..., with the jobs of the `case` below.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -23,6 +23,10 @@ for job in "$@"; do
   case $job in
     run) ;;
     demo) packages="$packages MASS" ;;
+    vignettes)
+      programs="$programs pandoc:pandoc"
+      packages="$packages MASS quantreg rmarkdown sandwich survival"
+      ;;
     test)
       programs="$programs shellcheck:shellcheck"
       packages="$packages $suggested lintr"
