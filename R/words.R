@@ -61,12 +61,18 @@ describe_direction <- function(about) {
   paste(if (about$maximize) "larger" else "smaller", "is better")
 }
 
+# Lines that keep "p = 0.03" together.
+wrap_sentences <- function(text, width) {
+  joined <- gsub(" p ([=<]) ", " p~\\1~", text)
+  gsub("\\bp~([=<])~", "p \\1 ", strwrap(joined, width, exdent = 2))
+}
+
 # A paragraph with newlines is broken only at those, and only where it must be.
 write_paragraphs <- function(paragraphs) {
   width <- getOption("width")
   for (paragraph in paragraphs) {
     pieces <- strsplit(paste0(paragraph, "\n"), "\n", fixed = TRUE)[[1]]
-    lines <- strwrap(pieces[1], width, exdent = 2)
+    lines <- wrap_sentences(pieces[1], width)
     for (piece in pieces[-1]) {
       longer <- paste(lines[length(lines)], piece)
       if (nchar(longer, "width") < width) {
