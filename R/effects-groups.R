@@ -1,9 +1,7 @@
 # The groups in which effects are estimated.
 #
 # A grouping has each patient's `group`, a factor. If it was cross-fitted it has
-# two matrices with a column for each group: their `doubt` (see value-folds.R)
-# of being in it, and the `lean` of their own fold's rule towards putting their
-# kind of patient there, beyond the folds' average.
+# their `doubt` and `lean` (see value-folds.R), with a column for each group.
 
 most_groups <- 200
 most_numeric_groups <- 20
@@ -50,38 +48,10 @@ form_groups <- function(fit, sample, target) {
 }
 
 rule_groups <- function(stage) {
-  arms <- lapply(stage$contrasts, apply_policy, stage$design)
-  grouping <- fold_groups(arms, arm_labels(stage$design), stage)
-  c(grouping, list(doubt = decide(stage)$doubt))
-}
-
-# `indices` has the group that each fold's rule gives to every patient.
-fold_groups <- function(indices, labels, stage) {
-  weights <- case_weights(stage$design)
-  kind <- patient_kinds(stage$design)
-  shares <- lapply(indices, function(index) {
-    totals <- rowsum(weights * outer(index, seq_along(labels), "=="), kind)
-    unname(zero_if_na(totals / rowSums(totals)))[kind, , drop = FALSE]
-  })
-  list(
-    group = factor(labels[own_fold(indices, stage$fold)], labels),
-    lean = own_fold(shares, stage$fold) - Reduce(`+`, shares) / length(shares)
-  )
-}
-
-# Numbers the patients by the contrast's discrete columns: those with ten
-# patients or more for each value. A rule moves all of a kind at once.
-patient_kinds <- function(design) {
-  rows <- weighted_rows(design)
-  kind <- rep(1, length(design$arm))
-  for (column in asplit(design$contrast, 2)) {
-    values <- unique(column[rows])
-    if (length(values) <= length(rows) / 10) {
-      kind <- kind * (length(values) + 1) + match(column, values, 0)
-      kind <- match(kind, unique(kind))
-    }
-  }
-  kind
+  rule <- decide(stage)
+  labels <- arm_labels(stage$design)
+  group <- factor(labels[max.col(rule$chances, "first")], labels)
+  list(group = group, doubt = rule$doubt, lean = rule$lean)
 }
 
 # Each fold's rule ranks all the patients. Ranking held-out predictions together
@@ -96,10 +66,12 @@ benefit_groups <- function(stage, count) {
   at_cutoff <- vapply(seq_len(count - 1), function(index) {
     doubt(lapply(ranked, \(x) x$benefit - x$cutoffs[index]), stage$fold)
   }, numeric(length(weights)))
+  groups <- lapply(ranked, `[[`, "group")
   labels <- paste0("Q", seq_len(count))
-  c(
-    fold_groups(lapply(ranked, `[[`, "group"), labels, stage),
-    list(doubt = cbind(0, at_cutoff) - cbind(at_cutoff, 0))
+  list(
+    group = factor(labels[own_fold(groups, stage$fold)], labels),
+    doubt = cbind(0, at_cutoff) - cbind(at_cutoff, 0),
+    lean = fold_lean(groups, count, stage)
   )
 }
 

@@ -1,9 +1,5 @@
 # Intervals for the effects of one estimator, and the test that groups differ.
 
-# How much of a squared bias from the folds (see between_folds()) is added to
-# the variance, which holds some of it already. It was chosen by simulation.
-bias_share <- 0.2
-
 infer_effects <- function(effects, cells, members, grouping, patients, target) {
   part <- function(name) vapply(effects, function(x) x[[name]], numeric(1))
   value <- part("value")
@@ -45,11 +41,7 @@ joint_spread <- function(effects, cells, members, grouping, patients) {
   joint
 }
 
-# The variance of value-folds.R takes decisions to change one by one. But a
-# fold's rule lacks its own patients, so it leans away from the arm that did
-# well among them. Where it moves many at once, as with a factor in the contrast
-# or few clusters, the groups sort the folds by their luck. The part of each
-# effect that this explains is a bias.
+# The covariance from the doubt and the lean of value-folds.R.
 between_folds <- function(influence, gaps, cells, members, grouping, patients) {
   swing <- group_swing(influence, cells, members, patients)
   swing <- by_unit(swing * grouping$doubt[, cells$index], patients$cluster)

@@ -5,6 +5,7 @@
 #   plain     their influence, by the large-sample formula
 #   careful   the same, corrected for leverage
 #   swing     what it would change by in the doubt of a cross-fitted decision
+# Its `luck` is the bias from the lean of such decisions (see value-folds.R).
 # The careful error is referred to Student's t, with Satterthwaite's degrees of
 # freedom (Bell and McCaffrey, 2002). It takes over from the plain one, by the
 # estimate's `care`, as the units get few or the coefficients many.
@@ -53,7 +54,7 @@ describe_loads <- function(loads, patients, estimator) {
 
 # The estimate of `a` times one value plus `b` times another.
 combine_estimates <- function(one, other, a = 1, b = -1) {
-  linear <- c("value", "loads", "plain", "careful", "swing")
+  linear <- c("value", "loads", "plain", "careful", "swing", "luck")
   c(
     Map(function(x, y) a * x + b * y, one[linear], other[linear]),
     list(
@@ -80,9 +81,13 @@ sampling_error <- function(estimate, patients, between = NULL) {
     variance <- (1 - care) * variance + care * squares(estimate$careful)
   }
   list(
-    se = sqrt(variance + (between %||% squares(estimate$swing))),
+    se = sqrt(variance + (between %||% fold_variance(estimate, cluster))),
     df = if (care > 0) satterthwaite(estimate, patients) / care else Inf
   )
+}
+
+fold_variance <- function(estimate, cluster) {
+  sum(by_unit(estimate$swing, cluster)^2) + bias_share * estimate$luck^2
 }
 
 # Pools the arms' degrees of freedom as if all outcomes had one variance.

@@ -7,12 +7,22 @@
 # other way, and z_i is the margin of that decision over its standard error.
 # 3^(1/4) dnorm(z_i) is the decision's `doubt`. A robust rule feels only part of
 # a residual: rho is the correlation of residuals with their scores.
+#
+# That takes decisions to change one by one. But a fold's rule lacks its own
+# patients, so it leans away from the arm that did well among them. Where it
+# moves many at once, as with a factor in the contrast or few clusters, it sorts
+# the folds by their luck. The part of an estimate that this explains is a bias.
+
+# How much of that bias's square is added to the variance, which holds some of
+# it already. It was chosen by simulation.
+bias_share <- 0.2
 
 # A stage's fitted rule (see value-rules.R) under a cost and one budget.
 decide <- function(stage, limits = NULL) {
   design <- stage$design
   policies <- lapply(stage$contrasts, allocate, design, limits)
-  arm <- own_fold(lapply(policies, `[[`, "arm"), stage$fold)
+  arms <- lapply(policies, `[[`, "arm")
+  arm <- own_fold(arms, stage$fold)
   rule <- list(chances = arm_indicators(design, arm))
   if (length(policies) == 1) {
     return(rule)
@@ -28,7 +38,10 @@ decide <- function(stage, limits = NULL) {
   # One order for each pair of arms, so that a cluster's patients add up.
   sides <- (rule$chances - arm_indicators(design, second)) * sign(arm - second)
   margins <- lapply(worth, function(worth) rowSums(sides * worth))
-  c(rule, list(doubt = sides * doubt(margins, stage$fold)))
+  c(rule, list(
+    doubt = sides * doubt(margins, stage$fold),
+    lean = fold_lean(arms, length(design$arms), stage)
+  ))
 }
 
 # From a vector or matrix for each fold, every patient's value in their own.
@@ -46,6 +59,35 @@ doubt <- function(margins, fold) {
   all <- do.call(cbind, margins)
   z <- own_fold(margins, fold) / sqrt(rowSums((all - rowMeans(all))^2))
   3^0.25 * zero_if_na(stats::dnorm(z))
+}
+
+# `choices` has the one of `count` arms or groups that each fold's rule gives to
+# every patient. Their lean to each is the share of their kind that their own
+# fold's rule gives it to, less the folds' average.
+fold_lean <- function(choices, count, stage) {
+  weights <- case_weights(stage$design)
+  kind <- patient_kinds(stage$design)
+  shares <- lapply(choices, function(choice) {
+    totals <- rowsum(weights * outer(choice, seq_len(count), "=="), kind)
+    unname(zero_if_na(totals / rowSums(totals)))[kind, , drop = FALSE]
+  })
+  own_fold(shares, stage$fold) - Reduce(`+`, shares) / length(shares)
+}
+
+# Numbers the patients by the contrast's discrete columns: those with ten
+# patients or more for each value. A rule moves all of a kind at once.
+patient_kinds <- function(design) {
+  rows <- weighted_rows(design)
+  kind <- rep(1, length(design$arm))
+  for (index in seq_len(ncol(design$contrast))) {
+    column <- design$contrast[, index]
+    values <- unique(column[rows])
+    if (length(values) <= length(rows) / 10) {
+      kind <- kind * (length(values) + 1) + match(column, values, 0)
+      kind <- match(kind, unique(kind))
+    }
+  }
+  kind
 }
 
 # The derivative of each stage's loss at each patient's residual.

@@ -7,6 +7,7 @@ estimate_mean <- function(terms, patients, estimator) {
   estimate <- describe_loads(loads, patients, estimator)
   estimate$swing <- weights * patients$observation * terms$swing *
     felt_residuals(residuals, patients)
+  estimate$luck <- sum(weights * patients$observation * terms$lean * residuals)
   if (estimator == "ipw") {
     total <- sum(loads)
     value <- sum(loads * patients$outcome) / total

@@ -42,7 +42,7 @@ estimate_quantile <- function(terms, patients, estimator, charge, tau, level) {
   }
   usual <- interval(0.95)
   slope <- zero_if_na(diff(usual) / (2 * stats::qt(0.975, error$df) * error$se))
-  linear <- c("plain", "careful", "swing")
+  linear <- c("plain", "careful", "swing", "luck")
   estimate[linear] <- lapply(estimate[linear], `*`, -slope)
   ties <- sum(followers & patients$outcome == value)
   c(estimate, list(

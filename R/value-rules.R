@@ -1,7 +1,8 @@
 # The rules that the fitted one is compared with.
 #
 # A rule is a list with an element for each stage: its patients' `chances` of
-# each arm and, if it was cross-fitted, their `doubt` (see value-folds.R).
+# each arm and, if it was cross-fitted, their `doubt` and `lean` (see
+# value-folds.R).
 
 most_fixed_regimes <- 32
 

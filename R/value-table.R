@@ -35,7 +35,7 @@ value_row <- function(estimate, alike, fitted, patients, sign, level) {
   gain <- combine_estimates(fitted, estimate, sign, -sign)
   shared <- by_unit(fitted$swing, patients$cluster) *
     by_unit(estimate$swing, patients$cluster)
-  between <- sum(by_unit(gain$swing, patients$cluster)^2) +
+  between <- fold_variance(gain, patients$cluster) +
     2 * (1 - alike) * sum(shared)
   error <- sampling_error(gain, patients, if (alike < 1) between else 0)
   paired <- student(gain$value, widen_for_ties(error, fitted, estimate), level)

@@ -42,12 +42,12 @@ among_patients <- function(values, stage, count) {
 
 # A rule's `inverse` weights m_K; the `shares` of the fitted outcomes, which
 # with m_K times the last residual make the augmented outcome; and the `swing`
-# of each stage's weight that its doubt allows.
+# and `lean` of each stage's weight, from its doubt and its lean.
 value_terms <- function(rule, sample) {
   count <- length(sample$design$outcome)
   inverse <- rep(1, count)
   last <- double(count)
-  shares <- swing <- NULL
+  shares <- swing <- lean <- NULL
   for (index in seq_along(sample$stages)) {
     stage <- sample$stages[[index]]
     rows <- stage$members
@@ -61,8 +61,12 @@ value_terms <- function(rule, sample) {
     shares[earlier] <- shares[earlier] - inverse[earlier[, 1]]
     last[rows] <- ncol(shares) - ncol(chances) + arm
     inverse[rows] <- inverse[rows] * under_arm(chances, arm) / chance
-    doubt <- under_arm(rule[[index]]$doubt %||% (0 * chances), arm)
-    swing <- cbind(swing, among_patients(doubt / chance, stage, count))
+    as_weights <- function(change) {
+      change <- under_arm(change %||% (0 * chances), arm)
+      among_patients(change / chance, stage, count)
+    }
+    swing <- cbind(swing, as_weights(rule[[index]]$doubt))
+    lean <- cbind(lean, as_weights(rule[[index]]$lean))
   }
-  list(inverse = inverse, shares = shares, swing = swing)
+  list(inverse = inverse, shares = shares, swing = swing, lean = lean)
 }

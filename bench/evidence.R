@@ -119,6 +119,7 @@ studies <- list(
     "10 folds" = null_gain(10),
     "10 folds, one covariate" = null_gain(10, terms = 1),
     "10 folds, a factor" = null_gain(10, terms = 2, contrast = a_factor),
+    "30 folds, a factor" = null_gain(30, terms = 2, contrast = a_factor),
     "5 folds, 40 clusters" = null_gain(5, clusters = 40),
     "5 folds, budget 0.3" = null_gain(5, budget = c(0.3, 1)),
     "5 folds, median" = null_gain(5, tau = 0.5)
