@@ -24,6 +24,13 @@ flat_trial <- function(n, effect = 0, terms = 3, errors = stats::rnorm) {
   trial
 }
 
+# A fit whose contrast is a factor that changes nothing.
+flat_factor_fit <- function() {
+  trial <- flat_trial(300)
+  trial$level <- sample(letters[1:3], 300, TRUE)
+  rrITR(y ~ X1 + level, trial, ~level)
+}
+
 # A trial of 30 clusters of 10, of which `treated` get arm 1 to no effect.
 clustered_trial <- function(treated) {
   site <- rep(1:30, each = 10)

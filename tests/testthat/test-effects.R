@@ -125,8 +125,7 @@ test_that("groups by benefit do not differ by the luck of a factor's levels", {
   skip_on_cran()
   withr::local_seed(1)
   rejected <- replicate(80, {
-    trial <- transform(flat_trial(300), level = sample(letters[1:3], 300, TRUE))
-    fit <- rrITR(y ~ X1 + level, trial, ~level)
+    fit <- flat_factor_fit()
     effects <- suppressWarnings(itr_effects(fit, "benefit", estimator = "aipw"))
     isTRUE(attr(effects, "tests")$p.value < 0.05)
   })

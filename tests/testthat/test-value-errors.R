@@ -74,8 +74,7 @@ test_that("a factor's levels bring no gain or loss by the folds' luck", {
   skip_on_cran()
   withr::local_seed(1)
   rejected <- replicate(150, {
-    trial <- transform(flat_trial(300), level = sample(letters[1:3], 300, TRUE))
-    fit <- rrITR(y ~ X1 + level, trial, ~level)
+    fit <- flat_factor_fit()
     itr_value(fit, estimator = "aipw", folds = 30)$gain_p[2:3] < 0.05
   })
   expect_lt(mean(rejected), 0.08)
