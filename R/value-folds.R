@@ -66,7 +66,7 @@ doubt <- function(margins, fold) {
 # fold's rule gives it to, less the folds' average.
 fold_lean <- function(choices, count, stage) {
   weights <- case_weights(stage$design)
-  kind <- patient_kinds(stage$design)
+  kind <- stage$kind
   shares <- lapply(choices, function(choice) {
     totals <- rowsum(weights * outer(choice, seq_len(count), "=="), kind)
     unname(zero_if_na(totals / rowSums(totals)))[kind, , drop = FALSE]

@@ -2,8 +2,9 @@
 
 # A sample (see stages-design.R), of one stage for an ordinary fit, with its
 # `basis` and `data`. Each stage gains its patients' `rows` in those data, their
-# `propensities`, fitted `outcomes` and `fold`, and a list of their `contrasts`
-# by each fold's rule. Without `folds` there is one fold.
+# `propensities`, fitted `outcomes`, `fold` and `kind` (see value-folds.R), and
+# a list of their `contrasts` by each fold's rule. Without `folds` there is one
+# fold and one kind.
 judge <- function(fit, newdata = NULL, folds = NULL, seed = 1) {
   if (!is.null(newdata) && !is.null(folds)) {
     abort("Give `newdata` or `folds`, not both: new data need no folds.")
@@ -51,9 +52,10 @@ judge_stage <- function(fit, stage, own_shares) {
     totals <- colSums(case_weights(design) * arm_indicators(design))
     propensities[] <- rep(proportions(totals), each = nrow(propensities))
   }
+  ones <- rep(1L, length(design$arm))
   list(
     contrasts = list(rule_contrasts(fit, design)), propensities = propensities,
-    outcomes = outcome_values(fit, design), fold = rep(1L, length(design$arm))
+    outcomes = outcome_values(fit, design), fold = ones, kind = ones
   )
 }
 
@@ -80,6 +82,7 @@ cross_fit <- function(regime, plan) {
     named(name, warn_folds(result, fit))
     result$propensities <- with_reference(result$propensities, fit$design)
     result$outcomes <- result$outcomes + (fit$design$offset %||% 0)
+    result$kind <- patient_kinds(fit$design)
     result
   }
   Map(complete, results, regime$stages, names(regime$stages) %||% NA)
