@@ -4,12 +4,6 @@
 /// digits are those of `MASS::rlm`.
 pub const MAD_CONSTANT: f64 = 0.6745;
 
-/// A median of more values than this is first bracketed by a sample of `SAMPLE` of them.
-const MANY: usize = 20_000;
-const SAMPLE: usize = 4096;
-/// Five standard errors of that sample's median, as a share of the values.
-const BRACKET: [f64; 2] = [0.46, 0.54];
-
 /// A non-negative key that carries a weight and the row it came from.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Weighted {
@@ -54,20 +48,16 @@ pub fn select_by_weight(items: &mut [Weighted], mut needed: f64) -> Option<usize
 
 /// The median of `|values|`, as if each were repeated by its weight.
 pub fn median_magnitude(values: &[f64], weights: &[f64]) -> f64 {
-    let bracketed = || {
-        // A sample brackets the median, which spares a copy of all the values.
-        let sample = values.iter().step_by((values.len() / SAMPLE) | 1);
-        let mut sample: Vec<f64> = sample.map(|value| value.abs()).collect();
-        let low = quantile_in_place(&mut sample, BRACKET[0])?;
-        median_between(
-            values,
-            weights,
-            low,
-            quantile_in_place(&mut sample, BRACKET[1])?,
-        )
-    };
-    let quick = (values.len() > MANY).then(bracketed).flatten();
-    quick
+    // A sample's median, give or take three standard errors, brackets that of all the
+    // values, which spares a copy of them (Floyd and Rivest 1975).
+    let sample = values
+        .iter()
+        .step_by((values.len() as f64).cbrt() as usize | 1);
+    let mut sample: Vec<f64> = sample.map(|value| value.abs()).collect();
+    let reach = 1.5 / (sample.len() as f64).sqrt();
+    let [low, high] = [0.5 - reach, 0.5 + reach].map(|end| quantile_in_place(&mut sample, end));
+    (low.zip(high))
+        .and_then(|(low, high)| median_between(values, weights, low, high))
         .or_else(|| median_between(values, weights, 0.0, f64::INFINITY))
         .unwrap_or(0.0)
 }
@@ -86,7 +76,7 @@ fn median_between(values: &[f64], weights: &[f64], low: f64, high: f64) -> Optio
             false => 0.0,
         });
     let total = crate::linalg::sum_pairs(values, weights, |_, weight| weight);
-    let mut items = Vec::new();
+    let mut items = Vec::with_capacity(256);
     for_each_index(
         values,
         values,
@@ -138,6 +128,30 @@ pub(crate) fn for_each_index<A: Copy, B: Copy>(
             }
         },
     );
+}
+
+/// The positions of `values` from the least up, with ties in their order.
+pub fn ascending(values: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    order
+}
+
+/// A stable sort that its callers share: each of `sort_by`'s is compiled apart, and slowly.
+pub fn sort_by_number<T>(items: &mut [T], number: impl Fn(&T) -> f64) {
+    let mut sources = ascending(&Vec::from_iter(items.iter().map(number)));
+    for first in 0..items.len() {
+        // Each cycle of the permutation is followed once, and marked as settled.
+        let mut at = first;
+        loop {
+            let source = std::mem::replace(&mut sources[at], at);
+            if source == first {
+                break;
+            }
+            items.swap(at, source);
+            at = source;
+        }
+    }
 }
 
 /// The value at `share` of the way through `values`, which are reordered.

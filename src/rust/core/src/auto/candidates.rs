@@ -9,6 +9,7 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::terms::{Curve, CurveProduct, Direction, Shape};
+use crate::order::sort_by_number;
 
 /// The most covariates that are offered curves, and that are offered products.
 const MOST_CURVED: usize = 60;
@@ -76,7 +77,7 @@ impl Dictionary<'_> {
             importance[covariate] = f64::INFINITY;
         }
         let mut order: Vec<usize> = (0..importance.len()).collect();
-        order.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
+        sort_by_number(&mut order, |&covariate| -importance[covariate]);
         order.truncate(most);
         order.sort_unstable();
         order

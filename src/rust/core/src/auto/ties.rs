@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use crate::design::Regression;
 use crate::linalg::{map, row_blocks};
-use crate::order::{quantile_in_place, spread};
+use crate::order::{quantile_in_place, sort_by_number, spread};
 use crate::solver::{Solution, Status};
 use crate::{Context, Result};
 
@@ -76,7 +76,7 @@ impl Tallies {
             .filter(|(_, tally)| tally.1 > 1)
             .map(|(&bits, &(share, rows))| (f64::from_bits(bits), share, rows))
             .collect();
-        repeated.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut repeated, |&(value, ..)| value);
 
         // Two rows of great weight are no tie, unless values are few anyway.
         let heavy = repeated

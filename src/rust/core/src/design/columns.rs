@@ -4,12 +4,10 @@
 //! a covariate shifted by 1e9 keeps its digits; coefficients of the centred
 //! columns are called *centred* here.
 
-use std::ops::Range;
-
 use faer::MatRef;
 
 use super::Treatment;
-use crate::linalg::{column, vectorised};
+use crate::linalg::{column, gather, map};
 use crate::order::{for_each_index, quantile_in_place};
 
 #[derive(Clone, Copy)]
@@ -70,6 +68,7 @@ impl<'a> Design<'a> {
             self.factors.len() - 1
         });
         let mut intercept = None;
+        self.columns.reserve(block.ncols());
         for values in (0..block.ncols()).map(|index| column(block, index)) {
             let centre = intercept.map_or(0.0, |_| self.middle(values));
             self.columns.push(Column {
@@ -117,60 +116,22 @@ impl<'a> Design<'a> {
         quantile_in_place(&mut sample[..count], 0.5).unwrap_or(0.0)
     }
 
-    /// Writes a block of active rows of column `index`.
-    pub fn fill(&self, index: usize, rows: Range<usize>, target: &mut [f64]) {
-        self.fill_from(&self.columns[index], self.active.as_deref(), rows, target);
-    }
-
-    pub(super) fn fill_from(
-        &self,
-        column: &Column,
-        active: Option<&[usize]>,
-        rows: Range<usize>,
-        target: &mut [f64],
-    ) {
-        let Column { values, centre, .. } = *column;
-        let factor = column.factor.map(|factor| &self.factors[factor]);
-        let Some(active) = active else {
-            let values = &values[rows.clone()][..target.len()];
-            vectorised(
-                #[inline(always)]
-                || {
-                    target
-                        .iter_mut()
-                        .zip(values)
-                        .for_each(|(out, value)| *out = value - centre)
-                },
-            );
-            return factor
-                .iter()
-                .for_each(|factor| factor.scale(rows.clone(), target));
-        };
-        let (rows, value) = (&active[rows], move |row: usize| values[row] - centre);
-        match factor {
-            None => (target.iter_mut().zip(rows)).for_each(|(out, &row)| *out = value(row)),
-            Some(factor) => factor.gather(rows, value, target),
-        }
-    }
-
     /// The centred outcome of the active rows.
     pub fn outcome(&self) -> Vec<f64> {
-        let mut outcome = vec![0.0; self.rows()];
-        self.fill_from(
-            &self.outcome,
-            self.active.as_deref(),
-            0..self.rows(),
-            &mut outcome,
-        );
-        outcome
+        let Column { values, centre, .. } = self.outcome;
+        match &self.active {
+            Some(active) => active.iter().map(|&row| values[row] - centre).collect(),
+            None => map(values, |value| value - centre),
+        }
     }
 
     /// The weights of the active rows, scaled to a mean of one.
     pub fn weights(&self) -> Option<Vec<f64>> {
         let source = self.weights?;
-        let mut weights: Vec<f64> = (0..self.rows())
-            .map(|row| source[self.source_row(row)])
-            .collect();
+        let mut weights = self
+            .active
+            .as_ref()
+            .map_or_else(|| source.to_vec(), |rows| gather(source, rows));
         let share = 1.0 / weights.len() as f64;
         let mean = crate::linalg::sum_pairs(&weights, &weights, |weight, _| weight * share);
         weights.iter_mut().for_each(|weight| *weight /= mean);
@@ -229,5 +190,9 @@ impl<'a> Design<'a> {
 /// The value of a column that is constant and not zero.
 fn constant(values: &[f64]) -> Option<f64> {
     let first = *values.first()?;
-    (first != 0.0 && values.iter().all(|&value| value == first)).then_some(first)
+    let same = |run: &[f64]| {
+        run.iter()
+            .fold(true, |same, &value| same & (value == first))
+    };
+    (first != 0.0 && values.chunks(64).all(same)).then_some(first)
 }

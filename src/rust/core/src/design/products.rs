@@ -4,31 +4,60 @@
 
 use std::ops::Range;
 
-use faer::Mat;
+use faer::{Mat, MatMut};
 
 use super::{Design, Treatment};
 use crate::linalg::{
-    add_scaled, combine_columns, dot_columns, multiply, row_blocks, transposed_times,
+    add_scaled, as_column, combine_columns, dot_columns, gather_centred, multiply, row_blocks,
+    slice_of, transposed_times, vectorised,
 };
 use crate::Context;
 
 impl Design<'_> {
+    /// Writes some rows of column `index`.
+    pub fn fill(&self, index: usize, rows: Range<usize>, target: &mut [f64]) {
+        self.write(&[index], rows, as_column(target));
+    }
+
     pub(super) fn block(&self, columns: &[usize], rows: Range<usize>) -> Mat<f64> {
         let mut block = Mat::zeros(rows.len(), columns.len());
-        for (at, &index) in columns.iter().enumerate() {
-            self.fill(index, rows.clone(), block.col_as_slice_mut(at));
-        }
+        self.write(columns, rows, block.as_mut());
         block
+    }
+
+    pub(super) fn write(&self, columns: &[usize], rows: Range<usize>, target: MatMut<'_, f64>) {
+        if let Some(active) = &self.active {
+            return self.write_source(columns, &active[rows], target);
+        }
+        for (&index, target) in columns.iter().zip(target.col_iter_mut().map(slice_of)) {
+            let (values, centre) = self.source(index, &rows);
+            vectorised(
+                #[inline(always)]
+                || (target.iter_mut().zip(values)).for_each(|(out, value)| *out = value - centre),
+            );
+            if let Some(factor) = self.columns[index].factor {
+                self.factors[factor].scale(rows.clone(), target);
+            }
+        }
     }
 
     pub(super) fn gather(&self, columns: &[usize], positions: &[usize]) -> Mat<f64> {
         let rows: Vec<usize> = positions.iter().map(|&at| self.source_row(at)).collect();
         let mut block = Mat::zeros(rows.len(), columns.len());
-        for (at, &index) in columns.iter().enumerate() {
-            let target = block.col_as_slice_mut(at);
-            self.fill_from(&self.columns[index], Some(&rows), 0..rows.len(), target);
-        }
+        self.write_source(columns, &rows, block.as_mut());
         block
+    }
+
+    fn write_source(&self, columns: &[usize], rows: &[usize], mut target: MatMut<'_, f64>) {
+        let all = 0..self.outcome.values.len();
+        gather_centred(|at| self.source(columns[at], &all), rows, target.as_mut());
+        let mut targets = target.col_iter_mut().map(slice_of);
+        for (run, factor) in self.runs(columns) {
+            let factors = factor.map_or_else(Vec::new, |factor| factor.gather(rows));
+            for target in targets.by_ref().take(run.len()) {
+                (target.iter_mut().zip(&factors)).for_each(|(value, factor)| *value *= factor);
+            }
+        }
     }
 
     /// Writes the sum of `columns` times their `coefficients`.

@@ -12,7 +12,9 @@ use faer::{Accum, Mat, MatMut, Par};
 
 use super::triangle::Triangle;
 use super::Design;
-use crate::linalg::{add_scaled, blocks_of, multiply, row_blocks, transposed_times};
+use crate::linalg::{
+    add_scaled, blocks_of, divide_by_triangle, multiply, row_blocks, transposed_times,
+};
 use crate::Context;
 
 #[derive(Clone, Copy)]
@@ -54,14 +56,7 @@ impl Streamed<'_> {
         if let Some(inverse) = &self.triangle.inverse {
             return matmul(target, Accum::Replace, &x, inverse, 1.0, Par::Seq);
         }
-        // faer's rounding depends on a row's place in its block, and this does not.
-        let mut known = vec![0.0; x.nrows()];
-        for j in 0..x.ncols() {
-            let loadings = self.triangle.factor.col_as_slice(j);
-            multiply(x.subcols(0, j), &loadings[..j], &mut known);
-            let (values, inverse) = (x.col_as_slice_mut(j).iter_mut(), 1.0 / loadings[j]);
-            (values.zip(&known)).for_each(|(value, known)| *value = (*value - known) * inverse);
-        }
+        divide_by_triangle(x.as_mut(), &self.triangle.factor);
         target.copy_from(&x);
     }
 

@@ -39,21 +39,14 @@ impl Treatment<'_> {
         );
     }
 
-    /// Writes `value(row)` times the factor, for each of `rows`.
-    #[inline(always)]
-    pub(super) fn gather(&self, rows: &[usize], value: impl Fn(usize) -> f64, target: &mut [f64]) {
-        let (received, arm) = (self.received, self.arm as u8);
-        let pairs = target.iter_mut().zip(rows);
+    /// The factor in each of `rows`.
+    pub(super) fn gather(&self, rows: &[usize]) -> Vec<f64> {
         // A table spares a branch that would be mispredicted in every other row.
-        let pick = |table: [f64; 2], row: usize| table[usize::from(received[row] == arm)];
-        match *self.propensities {
-            [shared] => {
-                let table = [-shared, 1.0 - shared];
-                pairs.for_each(|(out, &row)| *out = value(row) * pick(table, row));
-            }
-            ref all => {
-                pairs.for_each(|(out, &row)| *out = value(row) * (pick([0.0, 1.0], row) - all[row]))
-            }
-        }
+        let mut indicators = [0.0; 256];
+        indicators[self.arm] = 1.0;
+        let (received, all) = (self.received, &*self.propensities);
+        let factor =
+            |row: usize| indicators[usize::from(received[row])] - all[row.min(all.len() - 1)];
+        rows.iter().map(|&row| factor(row)).collect()
     }
 }

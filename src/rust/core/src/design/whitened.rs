@@ -9,7 +9,9 @@ use faer::{Mat, Par};
 use super::streamed::Streamed;
 use super::triangle::Triangle;
 use super::{Columns, Design, View};
-use crate::linalg::{add_gram, add_scaled, blocks_of, norm, row_blocks};
+use crate::linalg::{
+    add_gram, add_scaled, blocks_of, divide_by_triangle, norm, row_blocks, NARROW,
+};
 use crate::{Context, Error, Result};
 
 /// A design with more entries than this is far beyond the processor's cache, and
@@ -65,17 +67,11 @@ impl Whitened {
         let (count, width, weights) = (design.rows(), design.width(), design.weights());
         // The matrix grows by blocks, so that each is written while in cache.
         let mut x = context.matrix(count, width)?;
-        let mut gram = Mat::zeros(width, width);
+        let (all, mut gram) = (Vec::from_iter(0..width), Mat::zeros(width, width));
         for rows in row_blocks(count) {
             context.check()?;
             x.resize_with(rows.end, width, |_, _| 0.0);
-            for index in 0..width {
-                design.fill(
-                    index,
-                    rows.clone(),
-                    &mut x.col_as_slice_mut(index)[rows.clone()],
-                );
-            }
+            design.write(&all, rows.clone(), x.subrows_mut(rows.start, rows.len()));
             let block = x.subrows(rows.start, rows.len());
             add_gram(
                 &mut gram,
@@ -92,8 +88,18 @@ impl Whitened {
         x.truncate(count, whitened.kept().len());
         for rows in row_blocks(count) {
             context.check()?;
-            let block = x.subrows_mut(rows.start, rows.len()).transpose_mut();
-            solve_lower_triangular_in_place(whitened.triangle.factor.transpose(), block, Par::Seq);
+            let (block, factor) = (
+                x.subrows_mut(rows.start, rows.len()),
+                &whitened.triangle.factor,
+            );
+            match width <= NARROW {
+                true => divide_by_triangle(block, factor),
+                false => solve_lower_triangular_in_place(
+                    factor.transpose(),
+                    block.transpose_mut(),
+                    Par::Seq,
+                ),
+            }
         }
         whitened.regression.x = x;
         Ok(whitened)

@@ -3,6 +3,7 @@
 
 use crate::linalg::{map, max_magnitude};
 use crate::nuisance::{copies, Originals};
+use crate::order::sort_by_number;
 use crate::units::{canonical_order, Folds, Units};
 use crate::{Result, Trial};
 
@@ -52,7 +53,12 @@ impl Partition {
         let numbers: Vec<usize> = (0..units.count()).collect();
         // Arms are taken as they turn up, whatever their codes.
         let mut arms: Vec<u8> = (u8::from(trial.arms == 2)..=(trial.arms - 1) as u8).collect();
-        arms.sort_by_cached_key(|&arm| members.iter().position(|&row| trial.arm[row] == arm));
+        sort_by_number(&mut arms, |&arm| {
+            members
+                .iter()
+                .position(|&row| trial.arm[row] == arm)
+                .map_or(-1.0, |at| at as f64)
+        });
         Ok(Self {
             clusters: trial.cluster.map(|_| units.spread(&numbers)),
             originals,

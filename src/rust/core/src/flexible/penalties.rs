@@ -145,15 +145,8 @@ impl Joint<'_> {
                 .map(|&row| scores[row] / curvatures[row])
                 .collect();
             block.clear();
-            for (
-                Part {
-                    sum,
-                    multiplier,
-                    loss,
-                },
-                means,
-            ) in self.parts.iter().zip(means)
-            {
+            for (part, means) in self.parts.iter().zip(means) {
+                let (sum, multiplier, loss) = (&part.sum, part.multiplier, part.loss);
                 let unit = loss.total.sqrt();
                 let by: Vec<f64> = rows
                     .iter()
@@ -192,15 +185,8 @@ impl Joint<'_> {
         longest: f64,
     ) -> Vec<f64> {
         let (mut targets, mut change) = (Vec::new(), vec![0.0; curvatures.len()]);
-        for (
-            Part {
-                sum,
-                multiplier,
-                loss,
-            },
-            means,
-        ) in self.parts.iter().zip(means)
-        {
+        for (part, means) in self.parts.iter().zip(means) {
+            let (sum, multiplier, loss) = (&part.sum, part.multiplier, part.loss);
             let own;
             (own, estimates) = estimates.split_at(1 + sum.coefficients().count());
             let mut own = map(own, |estimate| estimate / loss.total.sqrt());

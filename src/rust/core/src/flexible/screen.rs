@@ -9,6 +9,7 @@ use super::prior::{Evidence, Family};
 use super::quadratic::Quadratic;
 use super::sum::{Sum, Term};
 use crate::linalg::{add_scaled, product, sum_pairs, weighted_gram};
+use crate::order::sort_by_number;
 use crate::{Context, Result};
 
 /// A term that is less likely than this has no place. A line stays longer, as many weak
@@ -39,7 +40,7 @@ impl Sum {
         let mut candidates = self.candidates(loss, context)?;
         let least = |term: &Term| LEAST_PRESENCE[usize::from(term.family == Family::Line)];
         self.terms.retain(|term| term.presence > least(term));
-        candidates.sort_by(|a, b| b.presence.total_cmp(&a.presence));
+        sort_by_number(&mut candidates, |term| -term.presence);
         let room = MOST_TERMS.saturating_sub(
             self.terms
                 .iter()
@@ -206,7 +207,7 @@ impl Sum {
                 && size(term) > 1.0
         };
         let mut terms: Vec<&Term> = self.terms.iter().filter(fertile).collect();
-        terms.sort_by(|a, b| size(b).total_cmp(&size(a)));
+        sort_by_number(&mut terms, |term| -size(term));
         let merge = |term: &&Term| {
             let first = &term.coefficients[0].column;
             if term.coefficients.len() == 1 {

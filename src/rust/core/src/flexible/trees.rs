@@ -10,6 +10,7 @@ use super::quadratic::Quadratic;
 use super::split::{Gate, Leaf, LeafSearch, DEEPEST};
 use super::sum::{Branch, Sum, Term};
 use crate::linalg::{combine, dot, map, mean, product, sum_pairs};
+use crate::order::sort_by_number;
 
 /// A leaf that is less likely than this is dropped.
 const LEAST_PRESENCE: f64 = 0.1;
@@ -34,7 +35,7 @@ impl Sum {
     pub fn grow(&mut self, loss: &Quadratic) -> bool {
         self.terms
             .retain(|term| term.family != Family::Leaf || term.presence > LEAST_PRESENCE);
-        self.terms.sort_by(|a, b| b.size().total_cmp(&a.size()));
+        sort_by_number(&mut self.terms, |term| -term.size());
         let costs = map(&self.affinities(Family::Leaf), |share| -share.ln());
         let basis = self.basis.clone();
         let mut search = LeafSearch {
@@ -124,7 +125,7 @@ impl Sum {
             .filter_map(split)
             .filter(|leaf| leaf.merit > LEAST_BRANCH_MERIT)
             .collect();
-        found.sort_by(|a, b| a.merit.total_cmp(&b.merit));
+        sort_by_number(&mut found, |leaf| leaf.merit);
         // One place is left for a leaf from the root.
         found.split_off(found.len().saturating_sub(MOST_NEW - 1))
     }
@@ -220,7 +221,7 @@ impl Sum {
                 children.extend((strength > 1.0).then(|| (strength, path.clone(), gate)));
             }
         }
-        children.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_number(&mut children, |&(strength, ..)| -strength);
         for (_, path, gate) in children.into_iter().take(MOST_NEW) {
             for above in [false, true] {
                 self.add_leaf([&path[..], &[(gate, above)]].concat(), false, search);

@@ -9,6 +9,7 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
+use crate::order::sort_by_number;
 use crate::random::{evenly_spread, stream};
 use crate::{Context, Error, Result};
 
@@ -82,7 +83,7 @@ fn eigenvalues(matrix: &Mat<f64>) -> Result<Vec<f64>> {
 
 /// Drops the weights that add nothing to the shape of the distribution.
 fn largest(mut weights: Vec<f64>) -> Vec<f64> {
-    weights.sort_unstable_by(|a, b| b.abs().total_cmp(&a.abs()));
+    sort_by_number(&mut weights, |weight| -weight.abs());
     let floor = 1e-4 * weights.first().map_or(0.0, |first| first.abs());
     weights.truncate(SAMPLE_SIZE);
     weights.retain(|weight| weight.abs() > floor);

@@ -5,6 +5,7 @@ use faer::MatRef;
 use crate::design::{Design, Treatment};
 use crate::linalg::{column, dot};
 use crate::nuisance::Nuisance;
+use crate::order::sort_by_number;
 use crate::random::jitter;
 use crate::{model, Trial};
 
@@ -107,7 +108,7 @@ pub fn distinct(x: MatRef<'_, f64>, weights: &[f64], original: &[f64]) -> Vec<us
         .filter(|&j| lengths[j] > ALIAS_TOLERANCE * original[j])
         .map(|j| (dot(column(x, j), &probe).abs() / lengths[j], j))
         .collect();
-    keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut keyed, |&(key, _)| key);
     let parallel = |a: usize, b: usize| {
         let terms = column(x, a).iter().zip(column(x, b)).zip(weights);
         let product: f64 = terms.map(|((a, b), weight)| weight * a * b).sum();
@@ -116,7 +117,7 @@ pub fn distinct(x: MatRef<'_, f64>, weights: &[f64], original: &[f64]) -> Vec<us
 
     let mut kept = Vec::new();
     for group in keyed.chunk_by_mut(|a, b| b.0 - a.0 <= ALIAS_TOLERANCE) {
-        group.sort_by_key(|&(_, index)| index);
+        sort_by_number(group, |&(_, index)| index as f64);
         let first = kept.len();
         for &(_, index) in group.iter() {
             if !kept[first..].iter().any(|&other| parallel(other, index)) {

@@ -126,7 +126,7 @@ impl<'a> LassoProblem<'a> {
         let mut count = point[self.free..].iter().filter(|&&x| x != 0.0).count();
         for group in &self.groups {
             let mut effects = self.effects(group, point);
-            effects.sort_by(f64::total_cmp);
+            effects.sort_unstable_by(f64::total_cmp);
             effects.dedup_by(|a, b| is_same(*a, *b));
             count = count + effects.len() - 1 - nonzero(group);
         }
@@ -138,7 +138,7 @@ impl<'a> LassoProblem<'a> {
     pub fn centre(&self, group: &[usize], point: &mut [f64]) {
         let effects = self.effects(group, point);
         let mut sorted = effects.clone();
-        sorted.sort_by(f64::total_cmp);
+        sorted.sort_unstable_by(f64::total_cmp);
         let median = (sorted[sorted.len() / 2] + sorted[(sorted.len() - 1) / 2]) / 2.0;
         for (&index, effect) in group.iter().zip(effects) {
             point[index] = (effect - median) * self.penalised[index - self.free].spread;

@@ -14,7 +14,7 @@ use faer::{ColRef, Mat};
 use super::problem::LassoProblem;
 use super::solver::{strongest, Solver};
 use crate::linalg::{dot, gather, map, norm, times};
-use crate::order::typical_magnitude;
+use crate::order::{sort_by_number, typical_magnitude};
 use crate::random::jitter;
 use crate::solver::linear::{collinear, Ending, Kinks, Position, Program, Vertex};
 use crate::solver::{Report, Status};
@@ -51,7 +51,7 @@ impl Solver for PenalisedSimplex<'_> {
             }
             let mut columns: Vec<usize> = (0..working.len()).filter(|&j| working[j]).collect();
             // The penalised columns come last, in the order of their kinks.
-            columns.sort_by_key(|&index| penalties[index] > 0.0);
+            sort_by_number(&mut columns, |&index| f64::from(penalties[index] > 0.0));
             let vertex = self.pivot(&columns, penalties, control)?;
             report.iterations += vertex.pivots;
             if vertex.ending != Ending::Optimal {

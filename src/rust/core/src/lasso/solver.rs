@@ -1,5 +1,6 @@
 //! What the two path solvers share: both work on a growing set of columns.
 
+use crate::order::sort_by_number;
 use crate::solver::Report;
 use crate::{Control, Result};
 
@@ -23,8 +24,7 @@ pub fn strongest(
     penalties: &[f64],
     most: usize,
 ) -> Vec<usize> {
-    let ratio = |index: usize| correlations[index].abs() / penalties[index];
-    candidates.sort_by(|&a, &b| ratio(b).total_cmp(&ratio(a)));
+    sort_by_number(&mut candidates, |&j| -correlations[j].abs() / penalties[j]);
     candidates.truncate(most);
     candidates
 }

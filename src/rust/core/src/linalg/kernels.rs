@@ -1,11 +1,12 @@
-//! The two passes over a block of columns on which large fits spend their time.
+//! The passes over a few tall columns on which fits and resamples spend their time.
 //!
-//! `source(j)` gives column `j` and a centre to subtract from it. Four columns
-//! share each pass, where faer takes one, which keeps four streams of memory busy.
+//! `source(j)` gives column `j` and a centre to subtract from it. Several columns
+//! share each pass, where faer takes one, which keeps several streams of memory busy.
 
+use faer::{Mat, MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{add_scaled, vectorised};
+use super::{add_scaled, column, slice_of, vectorised};
 
 /// Writes the sum of each column times its coefficient.
 #[inline(always)]
@@ -39,6 +40,32 @@ pub fn combine_columns<'a>(
             }
         },
     );
+}
+
+/// Writes the given `rows` of each column, all of which have one length.
+#[inline(always)]
+pub fn gather_centred<'a>(
+    source: impl Fn(usize) -> (&'a [f64], f64),
+    rows: &[usize],
+    target: MatMut<'_, f64>,
+) {
+    let mut targets: Vec<&mut [f64]> = target.col_iter_mut().map(slice_of).collect();
+    for (group, targets) in targets.chunks_mut(4).enumerate() {
+        let part = |k| source(4 * group + k);
+        if let [e, f, g, h] = targets {
+            let ((a, p), (b, q), (c, r), (d, s)) = (part(0), part(1), part(2), part(3));
+            let (b, c, d) = (&b[..a.len()], &c[..a.len()], &d[..a.len()]);
+            let [e, f, g, h] = [e, f, g, h].map(|target| &mut target[..rows.len()]);
+            for (i, &row) in rows.iter().enumerate() {
+                (e[i], f[i], g[i], h[i]) = (a[row] - p, b[row] - q, c[row] - r, d[row] - s);
+            }
+            continue;
+        }
+        for (k, target) in targets.iter_mut().enumerate() {
+            let (values, centre) = part(k);
+            (target.iter_mut().zip(rows)).for_each(|(out, &row)| *out = values[row] - centre);
+        }
+    }
 }
 
 /// Adds each column's inner product with `vector` to its total.
@@ -90,4 +117,77 @@ impl WithSimd for FourDots<'_, '_> {
         }
         dots
     }
+}
+
+/// Adds `x' diag(weights) x` to the lower triangle of `gram`, three columns by three.
+pub(super) struct NarrowGram<'a> {
+    pub gram: &'a mut Mat<f64>,
+    pub x: MatRef<'a, f64>,
+    pub weights: &'a [f64],
+}
+
+impl WithSimd for NarrowGram<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (width, (weights, rest)) = (self.x.ncols(), S::as_simd_f64s(self.weights));
+        let three = |first: usize| {
+            [0, 1, 2].map(|k| S::as_simd_f64s(column(self.x, (first + k).min(width - 1))))
+        };
+        for top in (0..width).step_by(3) {
+            for left in (0..=top).step_by(3) {
+                let (a, b) = (three(top), three(left));
+                let heads = [a, b].map(|side| side.map(|(head, _)| &head[..weights.len()]));
+                let mut sums = [[simd.splat_f64s(0.0); 3]; 3];
+                for (row, &weight) in weights.iter().enumerate() {
+                    for i in 0..3 {
+                        let weighted = simd.mul_f64s(weight, heads[0][i][row]);
+                        for j in 0..3 {
+                            sums[i][j] =
+                                simd.mul_add_e_f64s(weighted, heads[1][j][row], sums[i][j]);
+                        }
+                    }
+                }
+                for i in 0..3.min(width - top) {
+                    for j in 0..3.min(top + i + 1 - left) {
+                        let tail = (0..rest.len()).map(|row| rest[row] * a[i].1[row] * b[j].1[row]);
+                        self.gram[(top + i, left + j)] +=
+                            simd.reduce_sum_f64s(sums[i][j]) + tail.sum::<f64>();
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Replaces `x` by `x R^-1`, for an upper triangle `R`. Unlike faer's, its rounding does
+/// not depend on a row's place in `x`.
+pub fn divide_by_triangle(mut x: MatMut<'_, f64>, triangle: &Mat<f64>) {
+    const STRIP: usize = 32;
+    let mut solved = vec![[0.0; STRIP]; x.ncols()];
+    vectorised(
+        #[inline(always)]
+        || {
+            for first in (0..x.nrows()).step_by(STRIP) {
+                for j in 0..x.ncols() {
+                    let values = &mut slice_of(x.as_mut().col_mut(j))[first..];
+                    let mut strip = values.first_chunk().copied().unwrap_or_else(|| {
+                        std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))
+                    });
+                    let loadings = triangle.col_as_slice(j);
+                    for (earlier, &loading) in solved[..j].iter().zip(loadings) {
+                        add_scaled(&mut strip, -loading, earlier);
+                    }
+                    let inverse = 1.0 / loadings[j];
+                    strip.iter_mut().for_each(|value| *value *= inverse);
+                    solved[j] = strip;
+                    match values.first_chunk_mut() {
+                        Some(whole) => *whole = strip,
+                        None => values.copy_from_slice(&solved[j][..values.len()]),
+                    }
+                }
+            }
+        },
+    );
 }

@@ -6,12 +6,16 @@ use faer::linalg::matmul::triangular::{matmul, BlockStructure};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use faer::{Accum, ColMut, Mat, MatMut, MatRef, Par, Side};
+use pulp::Arch;
 
-use super::{combine_columns, dot_columns, vectorised};
+use super::{combine_columns, dot_columns, gather_centred, vectorised, NarrowGram};
 use crate::{Context, Result};
 
 const BLOCK_ROWS: usize = 1024;
+
+/// Up to this many columns, faer spends longer on packing a product than on taking it.
+pub const NARROW: usize = 32;
 
 /// `0..rows` in consecutive blocks.
 pub fn row_blocks(rows: usize) -> impl Iterator<Item = Range<usize>> {
@@ -31,15 +35,16 @@ pub fn column(x: MatRef<'_, f64>, index: usize) -> &[f64] {
     column.expect("matrices are column-major").as_slice()
 }
 
+#[inline]
+pub fn slice_of(column: ColMut<'_, f64>) -> &mut [f64] {
+    let column = column.try_as_col_major_mut();
+    column.expect("matrices are column-major").as_slice_mut()
+}
+
 /// The given rows of `x`, in their order.
 pub fn gather_rows(x: MatRef<'_, f64>, rows: &[usize]) -> Mat<f64> {
     let mut gathered = Mat::zeros(rows.len(), x.ncols());
-    for index in 0..x.ncols() {
-        let source = column(x, index);
-        for (target, &row) in gathered.col_as_slice_mut(index).iter_mut().zip(rows) {
-            *target = source[row];
-        }
-    }
+    gather_centred(|index| (column(x, index), 0.0), rows, gathered.as_mut());
     gathered
 }
 
@@ -107,6 +112,9 @@ pub fn row_norms(x: MatRef<'_, f64>) -> Vec<f64> {
 
 /// Adds `x' diag(weights) x` to the lower triangle of `gram`.
 pub fn add_gram(gram: &mut Mat<f64>, x: MatRef<'_, f64>, weights: Option<&[f64]>) {
+    if let Some(weights) = weights.filter(|_| x.ncols() <= NARROW) {
+        return Arch::new().dispatch(NarrowGram { gram, x, weights });
+    }
     let weighted = weights.map(|weights| {
         let mut weighted = Vec::with_capacity(x.nrows() * x.ncols());
         for index in 0..x.ncols() {

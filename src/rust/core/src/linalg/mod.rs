@@ -1,4 +1,4 @@
-//! Dense linear algebra on column-major matrices. Factorisations and matrix
+//! Dense linear algebra on column-major matrices. Factorisations and wide
 //! products are faer's; vector instructions are chosen at run time.
 
 mod aliased;

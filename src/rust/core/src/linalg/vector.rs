@@ -11,7 +11,7 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
 
 /// Sums `term` over pairs in `LANES` running totals, whose order is fixed.
 #[inline(always)]
-fn sum_lanes<const LANES: usize>(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+fn sum_lanes<const LANES: usize, A: Copy>(a: &[A], b: &[f64], term: impl Fn(A, f64) -> f64) -> f64 {
     let (a, b) = (a.chunks_exact(LANES), b[..a.len()].chunks_exact(LANES));
     let rest = a.remainder().iter().zip(b.remainder());
     let rest = rest.fold(0.0, |total, (&a, &b)| total + term(a, b));
@@ -26,17 +26,17 @@ fn sum_lanes<const LANES: usize>(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -
 
 /// The sum of `term(a[i], b[i])` over long slices.
 #[inline(always)]
-pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+pub fn sum_pairs<A: Copy>(a: &[A], b: &[f64], term: impl Fn(A, f64) -> f64) -> f64 {
     vectorised(
         #[inline(always)]
-        || sum_lanes::<16>(a, b, term),
+        || sum_lanes::<16, A>(a, b, term),
     )
 }
 
 /// The inner product of short slices.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_lanes::<4>(a, b, |a, b| a * b)
+    sum_lanes::<4, f64>(a, b, |a, b| a * b)
 }
 
 /// `target += factor * source`.

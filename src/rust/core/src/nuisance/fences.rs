@@ -7,7 +7,9 @@
 //! informative patients of a skewed covariate.
 
 use crate::linalg::column;
-use crate::order::{quantile_in_place, weighted_middle, weighted_quantile, MAD_CONSTANT};
+use crate::order::{
+    quantile_in_place, sort_by_number, weighted_middle, weighted_quantile, MAD_CONSTANT,
+};
 use crate::{Context, Result, Trial};
 
 /// The normal's shares of `|z|` below 0.75 and 1.5. So a fence withstands outliers in
@@ -122,7 +124,7 @@ impl Fences {
         }
         let fences = fences(values);
         let mut far = beyond(&fences);
-        far.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_number(&mut far, |point| -point.0);
         // A heavy tail leaves wider gaps by chance. It shows in a distant fence, and in other
         // values beyond it.
         let distances = values.iter().map(|value| (value - fences.centre).abs());

@@ -56,8 +56,8 @@ impl Nuisance {
         control: &Control,
         model: impl FnOnce(MatRef<'_, f64>, Option<&[f64]>) -> Result<Propensities>,
     ) -> Result<Self> {
-        let cases: Option<Vec<f64>> = (trial.weights.or(trial.counts))
-            .map(|_| (0..trial.rows()).map(|i| trial.case_weight(i)).collect());
+        let cases = (trial.counts.map(|counts| times(trial.weights, counts)))
+            .or_else(|| trial.weights.map(<[f64]>::to_vec));
         let mallows = mallows_weights(trial, control.context)?;
         let bounded = mallows.as_ref().map(|own| times(cases.as_deref(), own));
         let for_models = bounded.as_deref().or(cases.as_deref());

@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 
 use super::multinomial;
-use crate::linalg::linear_values;
+use crate::linalg::{linear_values, sum_pairs};
 use crate::{Error, Plain, Propensity, Result, Trial};
 
 /// The propensities of a trial.
@@ -40,10 +40,14 @@ impl Propensities {
         weights: Option<&[f64]>,
         model: impl FnOnce(MatRef<'_, f64>, Option<&[f64]>) -> Result<Self>,
     ) -> Result<Self> {
-        let mut totals = vec![0.0; trial.arms];
-        for (row, &arm) in trial.arm.iter().enumerate() {
-            totals[usize::from(arm)] += weights.map_or(1.0, |weights| weights[row]);
-        }
+        let total = |arm: usize| {
+            let own = |received: u8| usize::from(received) == arm;
+            match weights {
+                Some(weights) => sum_pairs(trial.arm, weights, |a, w| if own(a) { w } else { 0.0 }),
+                None => trial.arm.iter().filter(|&&a| own(a)).count() as f64,
+            }
+        };
+        let totals: Vec<f64> = (0..trial.arms).map(total).collect();
         Error::Inestimable.unless(totals.iter().all(|&total| total > 0.0))?;
         let total: f64 = totals.iter().sum();
         match trial.propensity {

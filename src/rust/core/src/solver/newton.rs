@@ -20,8 +20,8 @@ use crate::{Context, Result};
 /// With less damping than this, a Hessian of full rank is used as it is.
 const LIGHT_DAMPING: f64 = 1e-2;
 
-/// A point on its way to the minimum. Between steps the objective's loss and
-/// penalties may change, but not its rows.
+/// A point on its way to the minimum. Between steps the objective's loss may
+/// change, but not its rows or penalties.
 pub struct Newton {
     pub point: Vec<f64>,
     /// Each divided by its row's scale.
@@ -38,7 +38,7 @@ pub struct Newton {
     curvatures: Vec<f64>,
     /// The largest diagonal that the Hessian has had, which sets its rounding.
     largest: f64,
-    /// The Cholesky factor of the penalised Hessian, unless it is singular.
+    /// The Cholesky factor of the penalised Hessian, unless that is singular or has changed.
     factor: Option<Mat<f64>>,
     /// The fall in the residuals along the current step.
     rates: Vec<f64>,
@@ -95,9 +95,11 @@ impl Newton {
         let light = self.damping < LIGHT_DAMPING;
         if light {
             self.update_hessian(objective, context)?;
-            let mut penalised = self.hessian.clone();
-            (objective.penalised()).for_each(|(j, penalty)| penalised[(j, j)] += penalty);
-            self.factor = cholesky(&penalised, |_| 1e-10 * self.largest);
+            if self.factor.is_none() {
+                let mut penalised = self.hessian.clone();
+                (objective.penalised()).for_each(|(j, penalty)| penalised[(j, j)] += penalty);
+                self.factor = cholesky(&penalised, |_| 1e-10 * self.largest);
+            }
         }
         let descent = self.descent(objective);
         if self.is_level(objective, &descent) {
@@ -165,11 +167,12 @@ impl Newton {
     }
 
     pub fn update_hessian(&mut self, objective: &Objective, context: &Context) -> Result<()> {
-        let (width, inverse, residuals) = (self.point.len(), 1.0 / self.unit, &self.residuals);
+        let (inverse, residuals) = (1.0 / self.unit, &self.residuals);
         let parts = objective
             .x
             .chunks_mut(&mut self.curvatures, |chunk, curvatures| {
-                let (mut crossed, mut changes, mut now) = (Vec::new(), Vec::new(), Vec::new());
+                let (mut crossed, mut changes, mut now) =
+                    (Vec::with_capacity(128), Vec::with_capacity(128), Vec::new());
                 for rows in blocks_of(chunk.clone()) {
                     now.resize(rows.len(), 0.0);
                     (objective.loss).write_curvatures(&residuals[rows.clone()], inverse, &mut now);
@@ -181,11 +184,11 @@ impl Newton {
                     for_each_index(&now, held, |now, held| now != held, note);
                     held.copy_from_slice(&now);
                 }
-                let mut change = Mat::zeros(width, width);
-                (objective.add_rows(&mut change, &crossed, &changes, context)).map(|()| change)
+                (!crossed.is_empty()).then(|| objective.gram_of(&crossed, &changes, context))
             });
-        for part in parts {
+        for part in parts.into_iter().flatten() {
             self.hessian += part?;
+            self.factor = None;
         }
         let diagonal = (0..self.point.len()).map(|j| self.hessian[(j, j)]);
         self.largest = diagonal.fold(self.largest, f64::max);

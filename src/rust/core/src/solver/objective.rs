@@ -48,20 +48,20 @@ impl<'a> Objective<'a> {
         (self.scales.get(row)).map_or(weight, |scale| weight / scale / scale)
     }
 
-    /// Adds `x' diag(weights) x` over the given `rows` to the lower triangle of `gram`.
-    pub(super) fn add_rows(
+    /// The lower triangle of `x' diag(weights) x` over the given `rows`.
+    pub(super) fn gram_of(
         &self,
-        gram: &mut Mat<f64>,
         rows: &[usize],
         weights: &[f64],
         context: &Context,
-    ) -> Result<()> {
+    ) -> Result<Mat<f64>> {
+        let mut gram = Mat::zeros(self.x.ncols(), self.x.ncols());
         for block in row_blocks(rows.len()) {
             context.check()?;
             let gathered = self.x.gather(&rows[block.clone()]);
-            add_gram(gram, gathered.as_ref(), Some(&weights[block]));
+            add_gram(&mut gram, gathered.as_ref(), Some(&weights[block]));
         }
-        Ok(())
+        Ok(gram)
     }
 
     /// The residuals, divided by their scales.

@@ -4,6 +4,7 @@
 use crate::design::{distinct_covariates, sum_columns};
 use crate::linalg::{column, gather, map, mean};
 use crate::nuisance::history_numbers;
+use crate::order::ascending;
 use crate::Trial;
 
 /// Summaries of the covariates that are closer than this differ by rounding alone.
@@ -44,8 +45,7 @@ pub fn canonical_order(trial: &Trial, rows: &[usize]) -> Vec<usize> {
         let [weight, ranks] = totals[cells[at]];
         [weight / rank, ranks / weight / rank].map(|share| (share / TIED).round() as u64)
     };
-    let mut order: Vec<usize> = (0..rows.len()).collect();
-    order.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
+    let mut order = ascending(&keys);
     for tied in order.chunk_by_mut(|&a, &b| keys[b] - keys[a] < TIED) {
         tied.sort_by_key(|&at| (cell(at), cells[at], at));
     }

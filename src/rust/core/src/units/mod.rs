@@ -109,11 +109,14 @@ impl Units {
 
     /// Each row's count in `size` units drawn with replacement.
     pub fn draw_pairs(&self, size: usize, random: &mut Stream) -> Vec<f64> {
-        let mut counts = vec![0.0; self.count()];
+        let mut counts = vec![0.0; self.total];
         for _ in 0..size {
-            counts[self.draw_one(random)] += 1.0;
+            match self.rows(self.draw_one(random)) {
+                &[row] => counts[row] += 1.0,
+                rows => rows.iter().for_each(|&row| counts[row] += 1.0),
+            }
         }
-        self.spread(&counts)
+        counts
     }
 
     /// Each row's count, when a unit's is a standard exponential.

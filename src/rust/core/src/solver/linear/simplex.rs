@@ -93,9 +93,7 @@ impl<'a> Simplex<'a> {
             buffer: vec![0.0; width],
             direction: vec![0.0; width],
         };
-        if !simplex.refactor() {
-            simplex.price();
-        }
+        simplex.refactor();
         simplex
     }
 
@@ -111,16 +109,7 @@ impl<'a> Simplex<'a> {
         let program = self.walk.program;
         self.edges = program.gather(&basis).partial_piv_lu().inverse();
         self.walk.gradient = program.gradient(&self.walk.sides);
-        self.price();
         true
-    }
-
-    fn price(&mut self) {
-        for edge in 0..self.held.len() {
-            let column = self.edges.col_as_slice(edge);
-            self.duals[edge] = dot(column, &self.walk.gradient);
-            self.lengths[edge] = dot(column, column).sqrt();
-        }
     }
 
     /// Whether the dual values balance the gradient, as exact ones would.
@@ -151,23 +140,31 @@ impl<'a> Simplex<'a> {
         )
     }
 
-    /// The edge to follow. Placeholders go first, even along a level edge.
-    fn steepest_edge(&self) -> Option<usize> {
+    /// Prices the edges that may be followed, and picks one. Placeholders go first, even
+    /// along a level edge.
+    fn steepest_edge(&mut self) -> Option<usize> {
         let placeholders = self.held.contains(&None);
-        let mut best = (
-            if placeholders {
-                f64::INFINITY
-            } else {
-                -self.walk.program.flat
+        let mut best = match placeholders {
+            true => (f64::INFINITY, None),
+            false => (-self.walk.program.flat, None),
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                for edge in 0..self.held.len() {
+                    if self.held[edge].is_none() != placeholders {
+                        continue;
+                    }
+                    let column = self.edges.col_as_slice(edge);
+                    self.duals[edge] = dot(column, &self.walk.gradient);
+                    self.lengths[edge] = dot(column, column).sqrt();
+                    let slope = self.slope(edge).0;
+                    if slope < best.0 {
+                        best = (slope, Some(edge));
+                    }
+                }
             },
-            None,
         );
-        for edge in (0..self.held.len()).filter(|&edge| self.held[edge].is_none() == placeholders) {
-            let slope = self.slope(edge).0;
-            if slope < best.0 {
-                best = (slope, Some(edge));
-            }
-        }
         best.1
     }
 
@@ -199,13 +196,11 @@ impl<'a> Simplex<'a> {
         true
     }
 
-    /// Updates the inverse, and the prices with it, for a new row at `edge`.
+    /// Updates the inverse for a new row at `edge`.
     fn exchange(&mut self, edge: usize, row: usize) {
         let Self {
             walk,
             edges,
-            duals,
-            lengths,
             buffer: entering,
             direction: pivot,
             ..
@@ -221,14 +216,12 @@ impl<'a> Simplex<'a> {
             || {
                 let scale = 1.0 / dot(pivot, entering);
                 pivot.iter_mut().for_each(|value| *value *= scale);
-                for other in 0..duals.len() {
+                for other in 0..pivot.len() {
                     let column = edges.col_as_slice_mut(other);
                     match other == edge {
                         true => column.copy_from_slice(pivot),
                         false => add_scaled(column, -dot(column, entering), pivot),
                     }
-                    duals[other] = dot(column, &walk.gradient);
-                    lengths[other] = dot(column, column).sqrt();
                 }
             },
         );

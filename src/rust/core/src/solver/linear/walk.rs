@@ -48,7 +48,7 @@ impl<'a> Walk<'a> {
             reach: 0.05 * crate::order::typical_magnitude(&residuals, 0.0).unwrap_or(0.0),
             residuals,
             sides,
-            crossings: Vec::new(),
+            crossings: Vec::with_capacity(128),
         }
     }
 
