@@ -7,8 +7,8 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 mkdir "$stage/library"
 
-# A copy of the quick build spares compiling the crates again, and keeps the
-# commit's build from passing for the working tree's.
+# A copy of the development build spares compiling the crates again, and keeps
+# the commit's build from passing for the working tree's.
 built=${CARGO_TARGET_DIR:-$root/target/cargo}
 [ ! -d "$built" ] || cp -Rp "$built" "$stage/cargo"
 

@@ -1,7 +1,6 @@
 #!/bin/sh
-# Runs a command on the quick build: optimised, but without the link-time
-# optimisation that every test binary would repeat, and installed in an R
-# library of its own under target/.
+# Runs a command on the development build, which is compiled as a release is but
+# kept under target/, with an R library of its own. Only the first build is slow.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 # shellcheck source=src/rust/toolchain.sh
@@ -9,8 +8,6 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 find_rust "$root/src/rust/Cargo.toml"
 
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$root/target/cargo}"
-export CARGO_PROFILE_RELEASE_LTO=off
-export CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
 export R_LIBS="$root/target/library${R_LIBS:+:$R_LIBS}"
 mkdir -p "$root/target/library"
 

@@ -53,8 +53,6 @@ jobs:
       - if: runner.os == 'Windows'
         run: rustup target add x86_64-pc-windows-gnu
       - run: cargo test --manifest-path src/rust/Cargo.toml --package rritr-core --release --locked
-        env:
-          CARGO_PROFILE_RELEASE_LTO: "off"
       - uses: r-lib/actions/setup-pandoc@v2
       - uses: r-lib/actions/setup-r@v2
         with:

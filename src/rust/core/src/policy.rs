@@ -62,6 +62,7 @@ impl Policy {
     }
 
     /// What an arm gains for one patient over the reference, net of its cost.
+    #[inline]
     pub fn benefit(&self, contrasts: &Contrasts, row: usize, arm: usize, costs: &[f64]) -> f64 {
         let sign = if self.maximise { 1.0 } else { -1.0 };
         let cost = arm.checked_sub(1).and_then(|j| costs.get(j));
@@ -71,11 +72,17 @@ impl Policy {
     /// Arms that differ by no more than rounding error are tied, and the first wins.
     fn choose(&self, contrasts: &Contrasts, row: usize, costs: &[f64]) -> Option<BestArm> {
         let net = |arm| self.benefit(contrasts, row, arm, costs);
-        let mut arms = 0..=contrasts.values.ncols();
-        let benefit = arms.clone().map(net).fold(0.0, f64::max);
-        let known = !arms.clone().any(|arm| net(arm).is_nan());
-        arms.find(|&arm| known && net(arm) >= benefit - contrasts.rounding[row])
-            .map(|arm| BestArm { arm, benefit })
+        let (mut benefit, mut known) = (0.0_f64, true);
+        for arm in 1..contrasts.values.ncols() + 1 {
+            (benefit, known) = (benefit.max(net(arm)), known & !net(arm).is_nan());
+        }
+        // Counting spares a branch that would be mispredicted for every other patient.
+        let (least, mut arm, mut short) = (benefit - contrasts.rounding[row], 0, true);
+        for earlier in 0..contrasts.values.ncols() {
+            short &= net(earlier) < least;
+            arm += usize::from(short);
+        }
+        (known && !least.is_nan()).then_some(BestArm { arm, benefit })
     }
 
     /// What the best arm would have added to each outcome under the arm `received`.
@@ -117,6 +124,7 @@ fn first_refused(best: &[Option<BestArm>], limits: &Limits) -> Option<(usize, f6
     })
 }
 
+#[inline]
 fn contrast_of(contrasts: &Contrasts, row: usize, arm: usize) -> f64 {
     arm.checked_sub(1)
         .map_or(0.0, |j| contrasts.values[(row, j)])

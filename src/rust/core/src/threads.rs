@@ -27,18 +27,18 @@ impl Context {
         task: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let checked = |index| self.check().and_then(|()| task(index));
-        (self.spread(indices, checked, Result::is_err).into_iter()).collect()
+        (self.spread(indices, &checked, Result::is_err).into_iter()).collect()
     }
 
     /// Runs `task` on each of `items`.
     pub fn each<I: Send>(&self, items: Vec<I>, task: impl Fn(I) + Sync) {
-        self.spread(items.into_iter(), task, |()| false);
+        self.spread(items.into_iter(), &task, |()| false);
     }
 
     /// Runs `task` on consecutive ranges of `0..rows`.
     pub fn chunks<T: Send>(&self, rows: usize, task: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
         let range = |first: usize| task(first..rows.min(first + CHUNK_ROWS));
-        self.spread((0..rows).step_by(CHUNK_ROWS), range, |_| false)
+        self.spread((0..rows).step_by(CHUNK_ROWS), &range, |_| false)
     }
 
     /// [`chunks`](Self::chunks), each with its part of `values` to write.
@@ -51,15 +51,15 @@ impl Context {
         let range = |(at, part): (usize, &mut [f64])| {
             task(at * CHUNK_ROWS..at * CHUNK_ROWS + part.len(), part)
         };
-        self.spread(parts, range, |_| false)
+        self.spread(parts, &range, |_| false)
     }
 
     /// The results in order, at least as far as the first that `is_last`.
     fn spread<I, T: Send>(
         &self,
         items: impl ExactSizeIterator<Item = I> + Send,
-        task: impl Fn(I) -> T + Sync,
-        is_last: impl Fn(&T) -> bool + Sync,
+        task: &(dyn Fn(I) -> T + Sync),
+        is_last: fn(&T) -> bool,
     ) -> Vec<T> {
         let threads = self.threads.load(Relaxed).min(items.len());
         let results = Mutex::new(Vec::from_iter((0..items.len()).map(|_| None)));

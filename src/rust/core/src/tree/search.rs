@@ -74,7 +74,7 @@ pub struct Cuts {
     /// The patients left of each cut, and their regret under each arm.
     pub counts: Vec<usize>,
     regrets: Vec<f64>,
-    arms: usize,
+    pub arms: usize,
 }
 
 impl Cuts {
@@ -88,6 +88,7 @@ impl Cuts {
         ][side]
     }
 
+    #[inline]
     pub fn leaf(&self, cut: usize, side: usize) -> f64 {
         let regrets = (0..self.arms).map(|arm| self.regret(cut, side, arm));
         regrets.fold(f64::INFINITY, f64::min)

@@ -189,12 +189,15 @@ impl FirstCuts<'_> {
         let ends: [usize; LANES] = from_fn(|lane| spans[lane.min(spans.len() - 1)][side]);
         let sides = ends.map(|cut| Side::new(cut, side));
         let widest = Side::new([spans[spans.len() - 1][1], spans[0][0]][side], side);
+        let regrets = |arm| ends.map(|cut| self.cuts.regret(cut, side, arm));
+        let regrets: Vec<Lanes> = (0..self.cuts.arms).map(regrets).collect();
         let bound = |Walk { steps, arms }: &Walk| {
-            let [low, high] = extremes(steps, &sides, widest, self.least);
-            from_fn(|lane| {
-                let [a, b] = arms.map(|arm| self.cuts.regret(ends[lane], side, arm));
-                (b + low[lane]).min(a - high[lane])
-            })
+            let [mut low, high] = extremes(steps, &sides, widest, self.least);
+            let (a, b) = (&regrets[arms[0]], &regrets[arms[1]]);
+            for lane in 0..LANES {
+                low[lane] = (b[lane] + low[lane]).min(a[lane] - high[lane]);
+            }
+            low
         };
         walks.iter().map(bound).collect()
     }

@@ -9,7 +9,7 @@
 use std::mem::replace;
 use std::ops::Range;
 
-use pulp::{Simd, WithSimd};
+use pulp::{Arch, Simd, WithSimd};
 
 /// The first cuts that share one pass over a walk, in the processor's vector registers.
 pub const LANES: usize = 12;
@@ -66,21 +66,22 @@ impl Side {
 /// `least` patients of the `widest` side on both hands.
 pub fn extremes(steps: &[Step], sides: &[Side; LANES], widest: Side, least: usize) -> [Lanes; 2] {
     let window = widest.window(steps, least);
-    pulp::Arch::new().dispatch(Pass {
-        parts: [&steps[..window.start], &steps[window]],
-        limits: sides.map(|side| side.limit),
-        sign: widest.sign,
-    })
+    let parts = [&steps[..window.start], &steps[window]];
+    let limits = sides.map(|side| side.limit * side.sign);
+    match widest.sign > 0.0 {
+        true => Arch::new().dispatch(Pass::<true> { parts, limits }),
+        false => Arch::new().dispatch(Pass::<false> { parts, limits }),
+    }
 }
 
-/// The steps before the first cut that is allowed, and those from there to the last.
-struct Pass<'a> {
+/// The steps before the first cut that is allowed, and those from there to the last. The
+/// side is a constant because the loop has no register to spare.
+struct Pass<'a, const LEFT: bool> {
     parts: [&'a [Step]; 2],
     limits: Lanes,
-    sign: f64,
 }
 
-impl WithSimd for Pass<'_> {
+impl<const LEFT: bool> WithSimd for Pass<'_, LEFT> {
     type Output = [Lanes; 2];
 
     #[inline(always)]
@@ -91,10 +92,13 @@ impl WithSimd for Pass<'_> {
         let (mut heights, zero) = (vectors(0.0), simd.splat_f64s(0.0));
         for (part, allowed) in self.parts.into_iter().zip([false, true]) {
             for step in part {
-                let position = simd.splat_f64s(step.position * self.sign);
+                let position = simd.splat_f64s(step.position);
                 let rise = simd.splat_f64s(step.rise);
                 for at in 0..limits.len() {
-                    let inside = simd.less_than_or_equal_f64s(position, limits[at]);
+                    let inside = match LEFT {
+                        true => simd.less_than_or_equal_f64s(position, limits[at]),
+                        false => simd.less_than_or_equal_f64s(limits[at], position),
+                    };
                     heights[at] = simd.add_f64s(heights[at], simd.select_f64s(inside, rise, zero));
                 }
                 if allowed && step.is_end {
