@@ -5,13 +5,13 @@ TARBALL := rrITR_$(VERSION).tar.gz
 MANIFEST := --manifest-path src/rust/Cargo.toml
 CRATES := $(MANIFEST) --workspace --release --locked
 
-# Runs a command on the quick build, which leaves the user's library alone.
+# Runs a command on the development build, which leaves the user's library alone.
 QUICK := tools/quick.sh
 DEBIAN13 := tools/debian13.sh
 
 .NOTPARALLEL:
 .PHONY: help install demo test lint lint-rust lint-r test-rust test-r \
-	quick-install generate dist check check-debian13 test-arm check-windows \
+	quick-install generate dist check check-debian13 test-arm test-windows check-windows \
 	site paper bench clean
 
 help: ## list these targets
@@ -27,12 +27,12 @@ demo: setup-demo install ## install, then analyse a real trial
 
 test: lint test-rust test-r ## run the linters, the Rust tests and the R tests
 
-lint: lint-rust lint-r ## run rustfmt, cargo check, clippy, shellcheck and lintr
+lint: lint-rust lint-r ## run rustfmt, the type check, clippy, shellcheck and lintr
 
 lint-rust: setup-test
 	$(QUICK) cargo fmt $(MANIFEST) --all --check
-	$(QUICK) cargo check $(CRATES) --all-targets
-	$(QUICK) cargo clippy $(CRATES) --all-targets -- -D warnings
+	RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/tools/clippy.sh" \
+		$(QUICK) cargo build $(CRATES) --all-targets
 	shellcheck configure configure.win cleanup src/rust/*.sh tools/*.sh .ci/run
 
 lint-r: quick-install
@@ -63,7 +63,10 @@ check-debian13: setup-chroot dist ## the same on Debian 13's R and Rust, in a ch
 test-arm: setup-chroot ## run the core's tests for aarch64, emulated in that chroot
 	tools/cross.sh arm
 
-check-windows: setup-chroot ## type-check the Rust for Windows, in that chroot
+test-windows: setup-chroot ## the same for Windows, under Wine
+	tools/cross.sh wine
+
+check-windows: setup-chroot ## type-check the bindings for Windows too
 	tools/cross.sh windows
 
 site: setup-site quick-install ## build the website in target/site

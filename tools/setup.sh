@@ -52,13 +52,18 @@ for job in "$@"; do
       libraries="$libraries libopenblas0-pthread"
       ;;
     chroot) programs="$programs debootstrap:debootstrap" ;;
-    # These three are for the chroot, whose Rust is Debian's. Its R renders the
+    # These four are for the chroot, whose Rust is Debian's. Its R renders the
     # help pages' formulas in a check.
     formulas) packages="$packages V8" ;;
     arm)
       programs="$programs aarch64-linux-gnu-gcc:gcc-aarch64-linux-gnu"
       programs="$programs qemu-aarch64:qemu-user"
       libraries="$libraries libc6-dev-arm64-cross libstd-rust-dev:arm64"
+      ;;
+    wine)
+      programs="$programs wine:wine"
+      programs="$programs x86_64-w64-mingw32-gcc:gcc-mingw-w64-x86-64-win32"
+      libraries="$libraries rust-src wine64"
       ;;
     windows) libraries="$libraries rust-src binutils-mingw-w64-x86-64" ;;
     *) echo "setup.sh: unknown job '$job'" >&2 && exit 2 ;;
