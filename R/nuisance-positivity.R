@@ -26,40 +26,58 @@ describe_one_arm <- function(fit) {
   )
 }
 
-# A level counts if the contrast or the propensity has a term for it alone. Any
-# other group must be too large for chance.
 one_arm_groups <- function(fit) {
   design <- fit$design
-  rows <- weighted_rows(design)
   parts <- setdiff(names(design$terms), "dropout")
-  delayedAssign("variables", grouping_variables(fit, parts, rows))
   names <- names_in(design$terms[parts])
   limit <- log(absence_level / length(design$arms) / 2 / max(length(names), 1))
-  some <- randomised_rows(design)
-  x <- all_covariates(design, some)
   randomised <- randomised_rows(design, Inf)
   shares <- proportions(tabulate(design$arm[randomised], length(design$arms)))
-  delayedAssign("units", match(randomised, rows))
-  delayedAssign("chances", propensity_matrix(fit)[rows, , drop = FALSE])
-  groups <- list()
-  for (arm in seq_along(design$arms)) {
-    least <- limit / log1p(-shares[arm])
-    # One pass over some rows clears the columns that are plain numbers.
-    beyond <- arm_balance(x, design$arm[some] == arm)[3, ]
-    cleared <- setdiff(colnames(x)[beyond < least], names(design$gaps))
-    if (all(c(names, names(design$templates)) %in% cleared)) next
-    doubtful <- variables[!names(variables) %in% cleared]
-    telling <- Filter(function(group) {
-      own <- group$rows[group$rows %in% units]
-      if (!is_sizeable(own, design$cluster[rows], least)) {
-        return(has_own_term(fit, group, chances[group$rows, arm]))
-      }
-      group$level || length(own) > length(units) / 5 ||
-        is_unexplained(chances[own, arm], limit)
-    }, absent_groups(doubtful, design$arm[rows] == arm, least))
-    groups <- c(groups, lapply(telling, c, arm = arm))
+  least <- limit / log1p(-shares)
+  cleared <- cleared_columns(design, randomised, least)
+  wanted <- c(names, names(design$templates))
+  doubtful <- which(!vapply(cleared, function(own) all(wanted %in% own), NA))
+  if (length(doubtful) == 0) {
+    return(list())
   }
-  groups
+  variables <- grouping_variables(fit, parts, weighted_rows(design))
+  unlist(lapply(doubtful, function(arm) {
+    own <- variables[!names(variables) %in% cleared[[arm]]]
+    groups_without(fit, arm, own, randomised, least[arm], limit)
+  }), recursive = FALSE)
+}
+
+# For each arm, the columns of plain numbers at whose ends fewer than `least` of
+# some `rows` lack that arm. One quick pass spares most fits the search.
+cleared_columns <- function(design, rows, least) {
+  rows <- rows[spread_rows(length(rows), 1e4)]
+  x <- all_covariates(design, rows)
+  lapply(seq_along(least), function(arm) {
+    beyond <- arm_balance(x, design$arm[rows] == arm)[3, ]
+    setdiff(colnames(x)[beyond < least[arm]], names(design$gaps))
+  })
+}
+
+# A level counts if the contrast or the propensity has a term for it alone. Any
+# other group must be too large for chance.
+groups_without <- function(fit, arm, variables, randomised, least, limit) {
+  design <- fit$design
+  rows <- weighted_rows(design)
+  groups <- absent_groups(variables, design$arm[rows] == arm, least)
+  if (length(groups) == 0) {
+    return(list())
+  }
+  units <- match(randomised, rows)
+  chances <- propensity_matrix(fit)[rows, arm]
+  telling <- Filter(function(group) {
+    own <- group$rows[group$rows %in% units]
+    if (!is_sizeable(own, design$cluster[rows], least)) {
+      return(has_own_term(fit, group, chances[group$rows]))
+    }
+    group$level || length(own) > length(units) / 5 ||
+      is_unexplained(chances[own], limit)
+  }, groups)
+  lapply(telling, c, arm = arm)
 }
 
 # The wards within a cluster may have been randomised whole, so a group of

@@ -104,9 +104,8 @@ total_variance <- function(parts, sample) {
 student <- function(value, se, df, level) {
   bounds <- t_interval(value, se, df, level)
   t <- ifelse(value == 0 & se == 0, 0, value / se)
-  data.frame(
-    se, lower = bounds[, 1], upper = bounds[, 2], p = 2 * stats::pt(-abs(t), df)
-  )
+  p <- 2 * stats::pt(-abs(t), df)
+  list(se = se, lower = bounds[, 1], upper = bounds[, 2], p = p)
 }
 
 # By Cochran's rule, a mean is far from normal when its skewness is twice the

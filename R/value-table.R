@@ -17,18 +17,19 @@ value_table <- function(rules, sample, target) {
       net_of_costs(estimate, amounts_paid(scored$rule[[1]], charge, sign))
     })
     rows <- Map(function(estimate, rule) {
-      cbind(
+      c(
         value_row(estimate, sample, target$level),
         gain_row(estimates[[1]], estimate, rule_likeness(rule, rules[[1]]),
           sample = sample, level = target$level
         ),
-        n_effective = estimate$n_effective,
+        n_effective = unname(estimate$n_effective),
         skewed = is.null(target$tau) && is_skewed(estimate, sample)
       )
     }, estimates, rules)
-    table <- data.frame(rule = names(rules), estimator, do.call(rbind, rows))
-    table$gain_p[1] <- NA
-    table
+    columns <- Reduce(function(above, row) Map(c, above, row), rows)
+    columns$gain_p[1] <- NA
+    keys <- list(rule = names(rules), estimator = rep(estimator, length(rules)))
+    list2DF(lapply(c(keys, columns), unname))
   })
   `row.names<-`(do.call(rbind, tables), NULL)
 }
@@ -49,7 +50,7 @@ value_row <- function(estimate, sample, level) {
   error <- sampling_error(estimate, sample)
   row <- student(estimate$value, error$se, error$df, level)
   row[c("lower", "upper")] <- estimate$bounds %||% row[c("lower", "upper")]
-  data.frame(value = estimate$value, row[-4], df = error$df)
+  c(value = list(estimate$value), row[-4], df = list(error$df))
 }
 
 gain_row <- function(fitted, other, alike, sample, level) {
@@ -65,7 +66,8 @@ gain_row <- function(fitted, other, alike, sample, level) {
     row[c("lower", "upper")] <- quantile_gain_bounds(row, fitted, other, sign)
   }
   row$df <- error$df
-  cbind(gain = gain$value, stats::setNames(row, paste0("gain_", names(row))))
+  names(row) <- paste0("gain_", names(row))
+  c(list(gain = gain$value), row)
 }
 
 # Two cross-fitted rules share their errors as far as their contrasts are
