@@ -7,14 +7,11 @@
 most_groups <- 200
 most_numeric_groups <- 20
 
-# What a printout calls the groups that come from the fit.
-fitted_groups <- c(
-  rule = "recommended arm", benefit = "predicted benefit",
-  risk = "outcome expected under the reference"
-)
+# The groups that come from the fit.
+fitted_groups <- c("rule", "benefit", "risk")
 
 check_by <- function(by, fit, honest) {
-  is_fitted <- \(x) is.character(x) && isTRUE(x %in% names(fitted_groups))
+  is_fitted <- \(x) is.character(x) && isTRUE(x %in% fitted_groups)
   for (one in if (is.list(by)) by else list(by)[!is.null(by)]) {
     if (inherits(one, "formula")) {
       check_before_treatment(one, fit, "`by`")

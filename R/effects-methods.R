@@ -21,6 +21,9 @@ print.rrITR_effects <- function(x, digits = 4, ...) {
   fitted <- any(vapply(c(about$by), is.character, NA))
   write_paragraphs(c(
     describe_tests(table, about), describe_estimators(table, about),
+    if (any(is_impossible(c(table$mean, table$mean_versus), about))) {
+      "A risk is left blank where few events put its estimate outside 0 to 1."
+    },
     if (fitted) describe_basis(about),
     if (about$skewed && "aipw" %in% table$estimator) skewed_note
   ))
@@ -52,12 +55,11 @@ effect_series <- function(table, about) {
 write_effects <- function(table, about, digits) {
   in_points <- about$percent && !about$ratio
   effects <- table[c("estimate", "lower", "upper")]
-  means <- if (!anyNA(table$mean)) {
-    format_together(table[c("mean", "mean_versus")], digits, about$percent)
+  means <- if (!all(is.na(table$mean))) {
+    means_text(table[c("mean", "mean_versus")], digits, about)
   }
-  means <- lapply(means, paste0, if (about$percent) "%")
   arms <- arm_names(about)[match(c(table$arm[1], table$versus[1]), about$arms)]
-  if (length(means) > 0 && max(nchar(arms)) <= 11) names(means) <- arms
+  if (length(means) > 0 && sum(nchar(arms)) <= 24) names(means) <- arms
   text <- c(
     list(n = format(table$n)), means,
     format_together(effects, digits - about$ratio, in_points),
@@ -71,6 +73,18 @@ write_effects <- function(table, about, digits) {
   )[tested]
   spread <- function(column) replace(column[lines$row], is.na(lines$row), "")
   write_table(lines$text, lapply(text, spread))
+}
+
+is_impossible <- function(means, about) {
+  about$percent & !is.na(means) & abs(means - 0.5) > 0.5 + 1e-8
+}
+
+# Columns of means or risks as text, blank where there is none to report.
+means_text <- function(columns, digits, about) {
+  Map(function(text, means) {
+    blank <- is.na(means) | is_impossible(means, about)
+    replace(paste0(text, if (about$percent) "%"), blank, "")
+  }, format_together(columns, digits, about$percent), columns)
 }
 
 # The `text` of each line, with its `variable` and its group's first `row`, or
@@ -88,19 +102,32 @@ table_lines <- function(table, about) {
   opens <- which(grouped & !duplicated(lines$variable))
   variable <- lines$variable[opens]
   headings <- data.frame(
-    text = variable_words(variable), variable, row = NA * opens
+    text = variable_words(variable, about), variable, row = NA * opens
   )
   rbind(headings, lines)[order(c(opens, seq_along(first))), ]
 }
 
 # For example "age" for the variable "age > 65".
-variable_words <- function(variables) {
+variable_words <- function(variables, about) {
   vapply(variables, function(variable) {
     parsed <- attempt(str2lang(variable))
     names <- if (is.call(parsed)) all.vars(parsed)
-    words <- if (length(names) == 1) names else variable
-    if (variable %in% names(fitted_groups)) fitted_groups[[variable]] else words
+    if (variable %in% fitted_groups) {
+      return(sub("^(.)", "\\U\\1", fitted_words(variable, about), perl = TRUE))
+    }
+    if (length(names) == 1) names else variable
   }, "", USE.NAMES = FALSE)
+}
+
+fitted_words <- function(by, about) {
+  switch(by,
+    rule = "recommended arm",
+    benefit = "predicted benefit",
+    risk = paste(
+      "predicted", if (about$percent) "risk" else "outcome", "under",
+      arm_names(about)[1]
+    )
+  )
 }
 
 # For example "cd4 (larger is better): ZDV+ddI minus ZDV".
@@ -123,7 +150,7 @@ describe_groups <- function(table, about) {
   groups <- if (is.list(about$by)) {
     "by subgroup"
   } else if (is.character(about$by)) {
-    paste("by", fitted_groups[[about$by]])
+    paste("by", fitted_words(about$by, about))
   } else if (variable != "all") {
     paste("by", variable)
   }

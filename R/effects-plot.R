@@ -63,10 +63,8 @@ arm_columns_text <- function(table, key, about) {
   arms <- intersect(about$arms, c(table$arm, table$versus))
   counts <- big_number(c(table$n_arm, table$n_versus))
   means <- c(table$mean, table$mean_versus)
-  text <- format_together(list(means), 3 + about$percent, about$percent)[[1]]
-  text <- paste0(trimws(counts), ifelse(
-    is.na(means), "", paste0(" (", text, if (about$percent) "%", ")")
-  ))
+  text <- means_text(list(means), 3 + about$percent, about)[[1]]
+  text <- paste0(trimws(counts), sub("(.+)", " (\\1)", text))
   cells <- paste(key, c(table$arm, table$versus))[order(is.na(means))]
   at <- match(outer(key, arms, paste), cells)
   names <- arm_names(about)[match(arms, about$arms)]

@@ -138,7 +138,10 @@ write_sides <- function(sides, null, y, cex) {
 interval_text <- function(marks, digits, percent = FALSE) {
   ends <- marks[c("estimate", "lower", "upper")]
   text <- format_together(ends, digits, percent)
-  paste0(text$estimate, " (", text$lower, " to ", text$upper, ")")
+  interval <- paste0(" (", text$lower, " to ", text$upper, ")")
+  interval[is.na(ends$lower) & is.na(ends$upper)] <- ""
+  estimate <- replace(text$estimate, is.na(ends$estimate), "not estimable")
+  paste0(estimate, interval)
 }
 
 # What a table remembers of its making, which taking its columns loses.

@@ -38,6 +38,12 @@ print.rrITR_value <- function(x, digits = 4, ...) {
   cat("\n")
   write_paragraphs(c(
     describe_limits(about), attr(x, "basis"),
+    if (any(own$gain_df < 4 & own$gain_se > 0, na.rm = TRUE)) {
+      paste(
+        "A gain's interval is wide for its error where it rests on few",
+        "patients or clusters, as when two rules seldom differ."
+      )
+    },
     if (isTRUE(about$skewed)) paste(skewed_note, "`tau = 0.5` gives medians.")
   ))
   invisible(x)

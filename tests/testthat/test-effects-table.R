@@ -158,3 +158,29 @@ test_that("mice pools effects and values by Rubin's rules", {
     ignore_attr = TRUE
   )
 })
+
+test_that("a report shows no impossible risk, and no interval of NAs", {
+  trial <- transform(toy_trial(400), event = y > 0.5)
+  fit <- suppressWarnings(rrITR(event ~ age, trial))
+  table <- itr_effects(fit, list(~sex, "risk"), folds = 3)
+  table <- table[table$estimator == "aipw", ]
+  expect_match(printed(table), "Predicted risk under .* .interaction")
+  expect_no_match(printed(table), "left blank")
+  table[2, c("mean_versus", "lower", "upper")] <- list(-0.777, NA, NA)
+  table[3, c("mean", "estimate", "lower", "upper")] <- NA
+  drawn <- paste(drawn_text(plot(table))$text, collapse = " ")
+  expect_match(printed(table), "%.* left blank")
+  expect_no_match(paste(printed(table), drawn), "-77")
+  expect_match(drawn, "not estimable")
+  expect_no_match(drawn, "NA to NA")
+})
+
+test_that("a gain's wide interval is explained where two rules seldom differ", {
+  trial <- transform(toy_trial(300), y = y + 50 * (treatment == "Drug"))
+  fit <- toy_fit(trial)
+  other <- setdiff(levels(trial$treatment), "Drug")
+  rare <- list(rare = ~ ifelse(rank(age) > 2, "Drug", other))
+  values <- suppressWarnings(itr_value(fit, rules = rare))
+  expect_match(printed(values), "two rules seldom differ")
+  expect_no_match(printed(itr_value(fit)), "two rules seldom differ")
+})
