@@ -26,7 +26,7 @@ impl Weighted {
 /// ones after; `None` if the total weight falls short.
 pub fn select_by_weight(items: &mut [Weighted], mut needed: f64) -> Option<usize> {
     let (mut low, mut high) = (0, items.len());
-    while high - low > 12 {
+    while high - low > 24 {
         let half = (high - low) / 2;
         items[low..high].select_nth_unstable_by_key(half, Weighted::rank);
         let weight: f64 = items[low..low + half].iter().map(|item| item.weight).sum();
@@ -37,8 +37,10 @@ pub fn select_by_weight(items: &mut [Weighted], mut needed: f64) -> Option<usize
             low += half;
         }
     }
-    items[low..high].sort_unstable_by_key(Weighted::rank);
+    // A line search mostly ends at one of the first few, so the rest stay unsorted.
     let reached = (low..high).find(|&position| {
+        let least = (position..high).min_by_key(|&at| items[at].rank());
+        items.swap(position, least.unwrap_or(position));
         needed -= items[position].weight;
         needed <= 0.0
     });

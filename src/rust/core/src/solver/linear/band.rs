@@ -158,7 +158,7 @@ fn distances(mut residuals: Vec<f64>, norms: &[f64]) -> Vec<f64> {
 
 /// The side of each kink, with zero for about `size` of the nearest: the band.
 fn sides(distances: Vec<f64>, size: usize) -> Vec<i8> {
-    let sample = distances.iter().step_by((size / 256).max(1) | 1);
+    let sample = distances.iter().step_by((size / 256).max(3) | 1);
     let mut sample: Vec<f64> = sample.map(|distance| distance.abs()).collect();
     let edge = match 3 * size < 2 * distances.len() {
         true => quantile_in_place(&mut sample, size as f64 / distances.len() as f64).unwrap_or(0.0),
