@@ -18,16 +18,19 @@ print.rrITR_effects <- function(x, digits = 4, ...) {
     write_effects(table[series == name, ], about, digits)
   }
   cat("\n")
-  fitted <- any(vapply(c(about$by), is.character, NA))
-  write_paragraphs(c(
+  write_paragraphs(effect_notes(table, about))
+  invisible(x)
+}
+
+effect_notes <- function(table, about) {
+  c(
     describe_tests(table, about), describe_estimators(table, about),
     if (any(is_impossible(c(table$mean, table$mean_versus), about))) {
       "A risk is left blank where few events put its estimate outside 0 to 1."
     },
-    if (fitted) describe_basis(about),
+    if (any(vapply(c(about$by), is.character, NA))) describe_basis(about),
     if (about$skewed && "aipw" %in% table$estimator) skewed_note
-  ))
-  invisible(x)
+  )
 }
 
 # The rows with the `label` of each group. Under squared loss both estimators
