@@ -6,7 +6,7 @@
 use faer::{Mat, MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{add_scaled, column, slice_of, vectorised};
+use super::{add_scaled, column, slice_of, vectorised, NARROW};
 
 /// Writes the sum of each column times its coefficient.
 #[inline(always)]
@@ -132,28 +132,37 @@ impl WithSimd for NarrowGram<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let (width, (weights, rest)) = (self.x.ncols(), S::as_simd_f64s(self.weights));
-        let three = |first: usize| {
-            [0, 1, 2].map(|k| S::as_simd_f64s(column(self.x, (first + k).min(width - 1))))
-        };
+        // A short last group repeats its last column.
+        let mut columns = [(weights, rest); NARROW + 2];
+        for (j, parts) in columns[..width.next_multiple_of(3)].iter_mut().enumerate() {
+            *parts = S::as_simd_f64s(column(self.x, j.min(width - 1)));
+        }
         for top in (0..width).step_by(3) {
             for left in (0..=top).step_by(3) {
-                let (a, b) = (three(top), three(left));
-                let heads = [a, b].map(|side| side.map(|(head, _)| &head[..weights.len()]));
+                let (a, b, rows) = (
+                    &columns[top..top + 3],
+                    &columns[left..left + 3],
+                    weights.len(),
+                );
+                let tops = [&a[0].0[..rows], &a[1].0[..rows], &a[2].0[..rows]];
+                let lefts = [&b[0].0[..rows], &b[1].0[..rows], &b[2].0[..rows]];
                 let mut sums = [[simd.splat_f64s(0.0); 3]; 3];
-                for (row, &weight) in weights.iter().enumerate() {
+                for row in 0..rows {
                     for i in 0..3 {
-                        let weighted = simd.mul_f64s(weight, heads[0][i][row]);
+                        let weighted = simd.mul_f64s(weights[row], tops[i][row]);
                         for j in 0..3 {
-                            sums[i][j] =
-                                simd.mul_add_e_f64s(weighted, heads[1][j][row], sums[i][j]);
+                            sums[i][j] = simd.mul_add_e_f64s(weighted, lefts[j][row], sums[i][j]);
                         }
                     }
                 }
-                for i in 0..3.min(width - top) {
-                    for j in 0..3.min(top + i + 1 - left) {
-                        let tail = (0..rest.len()).map(|row| rest[row] * a[i].1[row] * b[j].1[row]);
-                        self.gram[(top + i, left + j)] +=
-                            simd.reduce_sum_f64s(sums[i][j]) + tail.sum::<f64>();
+                for j in 0..3.min(width - left) {
+                    let totals = self.gram.col_as_slice_mut(left + j);
+                    for i in (left + j).saturating_sub(top)..3.min(width - top) {
+                        let mut total = simd.reduce_sum_f64s(sums[i][j]);
+                        for (row, weight) in rest.iter().enumerate() {
+                            total += weight * a[i].1[row] * b[j].1[row];
+                        }
+                        totals[top + i] += total;
                     }
                 }
             }

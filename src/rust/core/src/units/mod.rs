@@ -109,14 +109,11 @@ impl Units {
 
     /// Each row's count in `size` units drawn with replacement.
     pub fn draw_pairs(&self, size: usize, random: &mut Stream) -> Vec<f64> {
-        let mut counts = vec![0.0; self.total];
+        let mut counts = vec![0.0; self.count()];
         for _ in 0..size {
-            match self.rows(self.draw_one(random)) {
-                &[row] => counts[row] += 1.0,
-                rows => rows.iter().for_each(|&row| counts[row] += 1.0),
-            }
+            counts[self.draw_one(random)] += 1.0;
         }
-        counts
+        self.spread(&counts)
     }
 
     /// Each row's count, when a unit's is a standard exponential.
@@ -128,6 +125,10 @@ impl Units {
     /// Each unit's value, given to its rows.
     pub fn spread<T: Copy + Default>(&self, values: &[T]) -> Vec<T> {
         let mut spread = vec![T::default(); self.total];
+        if self.count() == self.members.len() {
+            (self.members.iter().zip(values)).for_each(|(&row, &value)| spread[row] = value);
+            return spread;
+        }
         for (rows, &value) in self.iter().zip(values) {
             rows.iter().for_each(|&row| spread[row] = value);
         }

@@ -53,7 +53,7 @@ fn solve_moderate(program: &Program, start: Position, control: &Control) -> Resu
         };
         return solve_moderate(&stored, start, control);
     }
-    let least = 24 + 6 * program.width();
+    let least = 24 + 3 * program.width();
     if program.kinks() <= least {
         return simplex::solve(program, start, control);
     }

@@ -45,7 +45,7 @@ pub(super) fn approach(program: &Program, start: Vec<f64>, context: &Context) ->
         };
         crossed = stop.crossed;
         previous = gradient;
-        if crossed < 3 + program.width() / 8 {
+        if crossed < 9 + program.width() / 8 {
             break;
         }
     }
