@@ -34,7 +34,8 @@ Rscript -e 'saveRDS(
 )'
 echo "options(repos = c(CRAN = 'file://$stage/repository'))" >profile.R
 
-unset CARGO_TARGET_DIR
+unset CARGO_TARGET_DIR CARGO_PROFILE_RELEASE_LTO \
+  CARGO_PROFILE_RELEASE_CODEGEN_UNITS CARGO_PROFILE_RELEASE_INCREMENTAL
 # As on CRAN, the slow tests are skipped; `make test` runs them.
 unset NOT_CRAN
 export R_PROFILE_USER="$stage/profile.R"
