@@ -113,11 +113,11 @@ table_lines <- function(table, about) {
 # For example "age" for the variable "age > 65".
 variable_words <- function(variables, about) {
   vapply(variables, function(variable) {
-    parsed <- attempt(str2lang(variable))
-    names <- if (is.call(parsed)) all.vars(parsed)
     if (variable %in% fitted_groups) {
       return(sub("^(.)", "\\U\\1", fitted_words(variable, about), perl = TRUE))
     }
+    parsed <- attempt(str2lang(variable))
+    names <- if (is.call(parsed)) all.vars(parsed)
     if (length(names) == 1) names else variable
   }, "", USE.NAMES = FALSE)
 }
