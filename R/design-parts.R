@@ -23,8 +23,8 @@ new_design <- function(
     event = NULL, transformed = NULL,
     # A regime has its `exits` (see nuisance-exits.R). It and its stages have
     # the weights for them all, and it has those for the exits before the last
-    # stage.
-    exits = NULL, observation = NULL, retention = NULL,
+    # stage. For its `unreached`, see stages-paths.R.
+    exits = NULL, observation = NULL, retention = NULL, unreached = NULL,
     # Where the rows came from.
     rows = NULL, row_names = NULL, na.action = NULL,
     # What new data are coded by; see also design-gaps.R.

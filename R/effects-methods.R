@@ -47,12 +47,21 @@ effect_notes <- function(table, about) {
   c(
     describe_tests(table, about),
     paste0("Each arm has ", cell_words(table, about), "."),
-    describe_estimators(table, about),
+    describe_left(about), describe_estimators(table, about),
     describe_too_few(table, about), describe_later_stages(about),
     if (!identical(about$scale, "hazard")) about[["note"]],
     if (any(vapply(c(about$by), is.character, NA))) describe_basis(about),
     if (about$skewed && "aipw" %in% table$estimator) skewed_note
   )
+}
+
+describe_left <- function(about) {
+  if (isTRUE(about[["left"]] > 0)) {
+    paste(
+      "The counts omit", count_of(about$left, "patient"), "who left before a",
+      "decision, for whom the others are weighted."
+    )
+  }
 }
 
 describe_later_stages <- function(about) {

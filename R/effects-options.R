@@ -9,7 +9,7 @@ new_options <- function(
     # The name of the stage, if its arms are compared.
     stage = NULL,
     # A design of each option's followers, as its arm, and which patients they
-    # are.
+    # are. Those who left before a decision follow none.
     design, followers = members) {
   fields_of(new_options)
 }
@@ -32,10 +32,12 @@ with_options <- function(sample, stage = NULL) {
     rules <- lapply(seq_along(first$design$arms), function(arm) {
       c(list(given_arms(arm, first)), later)
     })
+    stayed <- which(!first$members %in% leavers(sample$design))
     new_options(
       first$design$arms, rules, first$members, first$rows,
       entry = if (stage > 1) sample$design$retention, stage = first$fit$name,
-      design = first$design
+      design = design_rows(first$design, stayed),
+      followers = first$members[stayed]
     )
   }
   sample
@@ -45,11 +47,12 @@ with_options <- function(sample, stage = NULL) {
 # followers could get are one and the same.
 regime_options <- function(sample) {
   rules <- fixed_rules(sample)
+  stayed <- setdiff(seq_along(sample$weights), leavers(sample$design))
   followers <- unname(lapply(rules, function(rule) {
     departs <- Map(function(decision, stage) {
       stage$members[decision$chances[stage$received] == 0]
     }, rule, sample$stages)
-    setdiff(seq_along(sample$weights), unlist(departs))
+    setdiff(stayed, unlist(departs))
   }))
   same <- vapply(followers, function(own) {
     Position(\(other) identical(other, own), followers)

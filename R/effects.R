@@ -51,8 +51,8 @@
 #' @section Regimes:
 #' For a fit from [rrITR_stages()], the embedded regimes are compared: the
 #' `"all ..."` rows of its [itr_value()]. `n_arm` counts the patients whose path
-#' fits one, and a patient may fit several. `by` may use what was known before
-#' the first decision.
+#' fits one, and a patient may fit several. Those who left before a decision are
+#' counted in `n` alone. `by` may use what was known before the first decision.
 #'
 #' With `stage`, the arms of that stage are compared among those who face it, if
 #' later decisions follow the fitted rule. Those rules are cross-fitted, and

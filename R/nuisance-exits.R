@@ -28,6 +28,13 @@ is_final <- function(exit) {
   is.null(exit$before) && is.null(exit$time)
 }
 
+# The positions of the patients who left before a decision.
+leavers <- function(design) {
+  unlist(lapply(design$exits, function(exit) {
+    if (!is.null(exit$before)) exit$members[!exit$observed]
+  }))
+}
+
 # A regime's design, with the `observation` and `retention` weights of its
 # exits.
 with_exit_weights <- function(design) {

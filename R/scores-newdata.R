@@ -4,15 +4,14 @@
 newdata_sample <- function(fit, data) {
   fits <- stage_fits(fit)
   frame <- outcome_frame(fits[[1]], data)
-  paths <- if (is_regime(fit)) new_paths(fit, fits, frame, data)
-  if (isTRUE(paths$kept)) frame <- without_leavers(frame, paths$paths)
-  shared <- observed_parts(fits[[1]], frame, data)
+  patients <- if (is_regime(fit)) new_patients(fit, fits, frame, data)
+  shared <- observed_parts(fits[[1]], patients$frame %||% frame, data)
   complete <- do.call(stats::complete.cases, unname(shared)) &
-    !(paths$gaps %||% FALSE)
+    !(patients$lacking %||% FALSE)
   frequency <- shared[["frequency"]]
   shared$frequency <- NULL
   stages <- Map(function(view, index) {
-    faces <- paths$paths[[index]]$faces %||% !logical(nrow(data))
+    faces <- patients$paths[[index]]$faces %||% !logical(nrow(data))
     members <- which(faces)
     design <- in_stage(view[["name"]], {
       design_for(view, data[members, , drop = FALSE], "evidence")
@@ -37,7 +36,7 @@ newdata_sample <- function(fit, data) {
   )
   own <- setdiff(names(kept), c("weights", "cluster"))
   design[own] <- kept[own]
-  if (is_regime(fit)) design <- new_regime_design(design, paths, fit$request)
+  if (is_regime(fit)) design <- new_regime_design(design, patients, fit$request)
   sample$design <- design
   sample$stages <- Map(function(stage, view) {
     in_stage(view[["name"]], settle_new_stage(stage, view, design, fit))
@@ -71,35 +70,23 @@ settle_new_stage <- function(stage, view, shared, fit) {
   stage
 }
 
-# As regime_patients(), with whether each patient has `gaps` for `dropout`.
-new_paths <- function(fit, views, frame, data) {
-  requests <- lapply(views, `[[`, "request")
+# As regime_patients().
+new_patients <- function(fit, views, frame, data) {
+  request <- fit$request
+  check_present(intersect(all.vars(request$dropout), names(request$data)), data)
   each <- function(read) lapply(views, \(view) in_stage(view$name, read(view)))
-  eligible <- each(\(view) eligible_in(view, data))
-  arms <- each(\(view) as.character(variable_in(view, "treatment", data)))
-  timed <- is_timed(frame)
-  kept <- timed || !is.null(fit$request$dropout)
-  paths <- trace_paths(eligible, arms, requests, frame, kept)
-  found <- list(
-    paths = paths, kept = kept, received = received_arms(arms, paths)
+  follow_patients(
+    each(\(view) eligible_in(view, data)),
+    each(\(view) as.character(variable_in(view, "treatment", data))),
+    frame, outcome_type(fit$design), request, lapply(views, `[[`, "request"),
+    data, seq_len(nrow(data))
   )
-  if (kept) {
-    dropout <- fit$request$dropout
-    check_present(intersect(all.vars(dropout), names(fit$request$data)), data)
-    found$x <- dropout_matrix(requests, dropout, data)
-    lost <- outcome_type(fit$design)$lost(frame, fit$request) | has_left(paths)
-    found$gaps <- !keeps_gaps(fit$request) & dropout_gaps(
-      paths, found$received, lost, frame, found$x, seq_len(nrow(data))
-    )
-  }
-  found
 }
 
-new_regime_design <- function(design, paths, request) {
-  received <- lapply(paths$received, `[`, design$rows)
-  first <- first_arms(received)
+new_regime_design <- function(design, patients, request) {
+  patients <- patients_at(patients, design$rows)
+  first <- first_arms(patients$received)
   design[c("arms", "arm")] <- list(unique(first), match(first, unique(first)))
-  own <- paths_rows(paths$paths, design$rows)
-  design$dropout <- exit_covariates(paths$x, design$rows, own)
-  add_exits(with_outcome_weights(design), own, received, paths$x, request)
+  design$dropout <- exit_covariates(patients, design$rows)
+  add_exits(with_outcome_weights(design), patients, request)
 }

@@ -35,7 +35,7 @@ new_about <- function(
     target = target, arms = arm_labels(sample$options %||% fit$design),
     stage = sample$options$stage, stages = length(sample$stages),
     regimes = !is.null(sample$options$rules) && is.null(sample$options$stage),
-    loss = loss,
+    left = sum(sample$options$members %in% leavers(sample$design)), loss = loss,
     squared = !is.null(scale) && !is_robust(fit),
     varying = !is.null(scale) && nrow(fit$propensity$values) > 1,
     labels = labels, predicted = predicted

@@ -4,15 +4,14 @@
 prepare_stages <- function(request, requests) {
   patients <- regime_patients(request, requests)
   frame <- patients$frame
-  paths <- patients$paths
   as_one_warning({
     for (name in names(Filter(length, patients$gaps[-1]))) {
       in_stage(name, warn_ineligible(
         requests[[name]], patients$gaps[[name]], frame[["(row)"]],
-        requests[[1]]$treatment$value, paths[[name]]$faces
+        requests[[1]]$treatment$value, patients$paths[[name]]
       ))
     }
-    if (is.null(request$dropout)) warn_left(paths, patients$timed)
+    if (is.null(request$dropout)) warn_left(patients$paths, is_timed(frame))
   })
   frame[["(at)"]] <- seq_len(nrow(frame))
   frame <- drop_incomplete(frame, request)
@@ -21,21 +20,22 @@ prepare_stages <- function(request, requests) {
   }
   frame <- unclass(repeat_frame(frame))
   at <- frame[["(at)"]]
-  paths <- paths_rows(paths, at)
-  received <- lapply(patients$received, `[`, at)
+  type <- patients$type
+  patients <- patients_at(patients, at)
+  paths <- patients$paths
   design <- regime_design(
-    frame, patients$type, first_arms(received),
+    frame, type, first_arms(patients$received),
     outcome_request(request, requests[[1]]),
-    exit_covariates(patients$x, frame[["(row)"]], paths)
+    exit_covariates(patients, frame[["(row)"]])
   )
-  design <- add_exits(design, paths, received, patients$x, request)
+  design <- add_exits(design, patients, request)
   lost <- !(design$observed %||% !logical(length(at)))
   warn_disguised(paths, lost, request$data, design$rows)
   stages <- sapply(names(requests), simplify = FALSE, function(name) {
     traits <- learner_traits(given_learner(request$stages[[name]]))
     in_stage(name, with_options_checked(
       prepare_stage(requests[[name]], traits, paths[[name]]$faces, design),
-      received, name
+      patients$received, name
     ))
   })
   first <- stages[[1]]
@@ -48,9 +48,8 @@ prepare_stages <- function(request, requests) {
   new_sample(design, stages)
 }
 
-# The patients in `subset`: the `frame` of their outcome, which has a column of
-# NA for each of the `gaps` by stage; their `paths`; the arms `received`; and
-# the `x` of dropout_matrix().
+# The patients in `subset`, as from follow_patients(), with their outcome's
+# `type`. Their `frame` has a column of NA for each of the `gaps` by stage.
 regime_patients <- function(request, requests) {
   shared <- outcome_request(request, requests[[1]])
   outcome <- request_outcome(shared)
@@ -62,25 +61,19 @@ regime_patients <- function(request, requests) {
   arms <- lapply(requests, function(stage) {
     readable(as.character(take_rows(stage$treatment$value, rows)))
   })
-  timed <- is_timed(frame)
-  kept <- timed || !is.null(request$dropout)
-  paths <- trace_paths(eligible, arms, requests, frame, kept)
-  check_shared_treatments(requests, lapply(paths, `[[`, "faces"))
-  if (kept) frame <- without_leavers(frame, paths)
-  # A patient must be complete in every stage that they face.
-  gaps <- Map(function(stage, path, name) {
-    in_stage(name, stage_gaps(stage, rows, path$faces))
-  }, requests, paths, names(requests))
-  patients <- list(
-    type = outcome$type, timed = timed, paths = paths,
-    received = received_arms(arms, paths),
-    x = if (kept) dropout_matrix(requests, request$dropout, request$data)
+  patients <- follow_patients(
+    eligible, arms, frame, type_named(outcome$type), shared, requests,
+    request$data, rows
   )
-  if (kept && !keeps_gaps(request)) {
-    lost <- type_named(outcome$type)$lost(frame, shared)
-    lacking <-
-      dropout_gaps(paths, patients$received, lost, frame, patients$x, rows)
-    frame[["(dropout)"]] <- ifelse(lacking, NA, TRUE)
+  faces <- lapply(patients$paths, `[[`, "faces")
+  check_shared_treatments(requests, faces)
+  # A patient must be complete in every stage that they face.
+  gaps <- Map(function(stage, faces, name) {
+    in_stage(name, stage_gaps(stage, rows, faces))
+  }, requests, faces, names(requests))
+  frame <- patients$frame
+  if (!is.null(patients$lacking)) {
+    frame[["(dropout)"]] <- ifelse(patients$lacking, NA, TRUE)
   }
   for (name in names(gaps)) {
     for (column in names(gaps[[name]])) {
@@ -88,7 +81,8 @@ regime_patients <- function(request, requests) {
         ifelse(rows %in% gaps[[name]][[column]], NA, TRUE)
     }
   }
-  c(patients, list(gaps = gaps, frame = frame))
+  patients$frame <- frame
+  c(patients, list(type = outcome$type, gaps = gaps))
 }
 
 # The design of the outcome, whose arms are the patients' `first`.

@@ -39,103 +39,45 @@ first_arms <- function(received) {
   replace(first, is.na(first), "not eligible")
 }
 
-# The model matrix of `dropout` for all the rows of `data`, gaps and all. The
-# attribute `terms` has each column's, and `early` says whether its variables
-# are not those of later stages alone.
-dropout_matrix <- function(requests, dropout, data) {
-  first <- requests[[1]]
-  first$dropout <- dropout %||% ~1
-  terms <- learn_bases(request_terms(first)$dropout, data)
-  columns <- lapply(evaluate_terms(terms, data), function(column) {
-    if (is_categorical(column)) factor(column) else column
+# The exit_steps() of `patients` who are these `rows` of their `x`. Each also
+# has its members' `x`, and which of that was `known` by then.
+known_steps <- function(patients, rows, lost, time) {
+  x <- patients$x[rows, , drop = FALSE]
+  timed <- !is.null(time)
+  paths <- patients$paths
+  early <- if (timed) early_columns(x, attr(patients$x, "early"), paths, time)
+  lapply(exit_steps(paths, patients$received, lost, timed), function(step) {
+    step$x <- x[step$members, , drop = FALSE]
+    c(step, list(known = known_columns(step, early)))
   })
-  # A factor of one level has no contrasts, and says nothing.
-  single <- vapply(columns, \(x) is.factor(x) && nlevels(x) < 2, NA)
-  columns[single] <- lapply(columns[single], as.double)
-  frame <- as_frame(columns, c(NA, -nrow(data)), terms = terms)
-  x <- stats::model.matrix(terms, frame)
-  check_finite(x[!is.na(x)], "dropout")
-  labels <- c("1", labels(terms))[attr(x, "assign") + 1]
-  among <- function(names) {
-    vapply(labels, \(label) any(all.vars(str2lang(label)) %in% names), NA)
-  }
-  known <- history_names(first)
-  later <- unlist(lapply(requests[-1], function(request) {
-    c(history_names(request), free_names(request$treatment$source))
-  }))
-  early <- ifelse(among(setdiff(later, known)), FALSE, among(known) | NA)
-  structure(unname(x[, , drop = FALSE]), terms = labels, early = early)
 }
 
-# For each member of a `step`, which columns of `x` were known by then: those
-# that most of their group have, of those who were lost and of the rest alike.
-known_columns <- function(step, x, early) {
-  gaps <- is.na(x[step$members, , drop = FALSE]) + 0
-  group <- match(step$group, unique(step$group))
-  if (step$timed) group[] <- 1L
-  lacking <- function(side) {
-    zero_if_na(rowsum(gaps * side, group) / c(rowsum(side + 0, group))) >= 0.5
-  }
-  known <- !lacking(step$observed) & !lacking(!step$observed)
-  if (step$timed) known <- known & rep(early, each = nrow(known))
-  known[group, , drop = FALSE]
-}
-
-# Censoring may depend only on what was known at the start. A column that is not
-# `declared` either way was not, if those who faced one decision, or those whose
-# `time` ended soonest, lack it or have one filler.
-early_columns <- function(x, declared, paths, time) {
-  stayed <- which(!has_left(paths))
-  decisions <- Reduce(`+`, lapply(paths, `[[`, "faces"))[stayed]
-  soonest <- stayed[order(time[stayed])]
-  soonest <- utils::head(soonest, max(10, length(stayed) %/% 50))
-  is_late <- function(column, rows) {
-    own <- column[rows]
-    share <- mean(column[stayed] %in% own[1])
-    filled <- all(own %in% own[1]) && share^length(own) < 1e-3
-    length(own) > 0 && (mean(is.na(own)) >= 0.5 || filled)
-  }
-  late <- apply(x, 2, is_late, soonest) |
-    apply(x, 2, is_late, stayed[decisions <= 1])
-  replace(ifelse(is.na(declared), !late, declared), 1, TRUE)
-}
-
-# Whether each patient lacks what one of their exits needs. They are these
-# `rows` of `x`, which is from dropout_matrix().
-dropout_gaps <- function(paths, received, lost, frame, x, rows) {
-  timed <- is_timed(frame)
-  paths <- lapply(paths, lapply, `%in%`, TRUE)
-  own <- x[rows, , drop = FALSE]
-  early <- if (timed) {
-    early_columns(own, attr(x, "early"), paths, as.double(frame[[1]]))
-  }
+# Whether each of the `patients` lacks what one of their exits needs.
+dropout_gaps <- function(patients, lost, rows) {
+  patients$paths <- lapply(patients$paths, lapply, `%in%`, TRUE)
+  time <- if (is_timed(patients$frame)) as.double(patients$frame[[1]])
   gaps <- logical(length(rows))
-  for (step in exit_steps(paths, received, lost %in% TRUE, timed)) {
-    lacks <- is.na(own[step$members, , drop = FALSE]) &
-      known_columns(step, own, early)
-    gaps[step$members[rowSums(lacks) > 0]] <- TRUE
+  for (step in known_steps(patients, rows, lost %in% TRUE, time)) {
+    gaps[step$members[rowSums(is.na(step$x) & step$known) > 0]] <- TRUE
   }
   gaps
 }
 
-# A regime's `design` with its exits. `x` is from dropout_matrix().
-add_exits <- function(design, paths, received, x, request) {
+# The `design` of some `patients` (see follow_patients()), with its exits.
+add_exits <- function(design, patients, request) {
   design$dropout <- NULL
+  design$unreached <- count_unreached(patients$paths)
   if (is.null(design$observed)) {
     return(design)
   }
-  terms <- attr(x, "terms")
-  declared <- attr(x, "early")
-  x <- x[design$rows, , drop = FALSE]
+  terms <- attr(patients$x, "terms")
   timed <- !is.null(design$time)
-  early <- if (timed) early_columns(x, declared, paths, design$time)
   bounded <- identical(request$leverage, "bounded")
-  steps <- exit_steps(paths, received, !design$observed, timed)
+  steps <- known_steps(patients, design$rows, !design$observed, design$time)
   design$exits <- lapply(steps, function(step) {
     check_stayers(step, case_weights(design)[step$members] > 0)
-    known <- known_columns(step, x, early)
-    used <- colSums(known[!step$observed, , drop = FALSE]) > 0
-    own <- replace(x[step$members, , drop = FALSE], !known, NA)
+    used <- colSums(step$known[!step$observed, , drop = FALSE]) > 0
+    own <- replace(step$x, !step$known, NA)
     exit <- new_exit(step, own[, used, drop = FALSE], design, bounded)
     c(exit, list(used = unique(terms[used][-1])))
   })
@@ -160,7 +102,7 @@ add_exits <- function(design, paths, received, x, request) {
 # A gap in `x` is filled, and has an indicator.
 new_exit <- function(step, x, design, bounded) {
   gaps <- is.na(x)
-  x[gaps] <- zero_if_na(apply(x, 2, stats::median, na.rm = TRUE))[col(x)[gaps]]
+  x <- fill_column(x, zero_if_na(apply(x, 2, stats::median, na.rm = TRUE)))
   constant <- x[, 1, drop = FALSE]
   exit <- new_design(
     arms = 1:2, arm = rep(1L, nrow(x)), outcome = design$outcome[step$members],
@@ -200,12 +142,12 @@ shared_outcome <- function(design, members) {
   )
 }
 
-# What is known of everyone that bears on their leaving: the patients' `rows` of
+# What is known of the `patients` that bears on their leaving: their `rows` of
 # `x`, with its gaps as zeros and indicators, and who was eligible when.
-exit_covariates <- function(x, rows, paths) {
-  if (!is.null(x)) {
-    x <- x[rows, , drop = FALSE]
-    eligible <- do.call(cbind, lapply(paths, \(path) path$faces | path$gone))
-    cbind(zero_if_na(x), is.na(x), eligible)
+exit_covariates <- function(patients, rows) {
+  if (!is.null(patients$x)) {
+    x <- patients$x[rows, , drop = FALSE]
+    eligible <- lapply(patients$paths, \(path) path$faces | path$gone)
+    cbind(zero_if_na(x), is.na(x), do.call(cbind, eligible))
   }
 }

@@ -31,8 +31,10 @@ regime_gaps <- function(request) {
 
 # Warns if a variable of a later stage is missing for all of some group of
 # `rows`, whether overall or within one of the first stage's `arms`.
-warn_ineligible <- function(request, gaps, rows, arms, eligible) {
-  rows <- rows[!eligible %in% FALSE]
+warn_ineligible <- function(request, gaps, rows, arms, path) {
+  # Those who were declared eligible and left have a warning of their own.
+  declined <- path$gone & !is.null(request$eligible)
+  rows <- rows[!path$faces %in% FALSE & !declined]
   sets <- c(list(rows), split(rows, arms[rows]))
   columns <- Filter(\(x) is.atomic(x) && is.null(dim(x)), request$data)
   for (name in names(gaps)) {
@@ -45,7 +47,7 @@ warn_ineligible <- function(request, gaps, rows, arms, eligible) {
         "`", name, "` is missing for a whole group of patients, told apart by ",
         list_names(names(which.min(chances))), ". They are dropped from every ",
         "stage, which biases the earlier rules. If they did not face this ",
-        "decision, say who did with `eligible` in itr_stage()."
+        "decision, let `eligible` in itr_stage() be FALSE for them."
       ))
     }
   }

@@ -1,12 +1,35 @@
 # The path of each patient through a regime: the decisions that they faced, and
 # where they left it.
 
-# For each stage, `eligible` and `arms` have a value for every patient. `frame`
-# has the outcome. Those who left are `kept`, or else incomplete. The result has
-# for each stage
-#   faces     who faced it, or if they are not kept, who was eligible
-#   untested  who left before it was known whether they were eligible
-#   gone      who was eligible, but left before it
+# Follows the patients whose outcome, of that `type`, is in `frame`. They are
+# these `rows` of `data`, and each stage's `eligible` and `arms` have a value
+# for each. Gives their `paths` and the arms `received`. If those who left are
+# kept, it also gives the `x` of dropout_matrix() and who is `lacking` a part of
+# it, and the `frame` has no outcome for them.
+follow_patients <- function(eligible, arms, frame, type, request, requests,
+                            data, rows) {
+  kept <- is_timed(frame) || !is.null(request$dropout)
+  paths <- trace_paths(eligible, arms, requests, frame, kept)
+  received <- Map(function(arms, path) {
+    replace(arms, !path$faces %in% TRUE, NA)
+  }, arms, paths)
+  patients <- list(frame = frame, paths = paths, received = received)
+  if (kept) {
+    patients$frame <- without_leavers(frame, paths)
+    patients$x <- dropout_matrix(requests, request$dropout, data)
+    if (!keeps_gaps(request)) {
+      lost <- type$lost(patients$frame, request)
+      patients$lacking <- dropout_gaps(patients, lost, rows)
+    }
+  }
+  patients
+}
+
+# Those who left are `kept`, or else incomplete. The result has for each stage
+#   faces      who faced it, or if they are not kept, who was eligible
+#   untested   who left before it was known whether they were eligible
+#   gone       who was eligible, but left before it
+#   unreached  who was said to be eligible, but seems to have died before it
 trace_paths <- function(eligible, arms, requests, frame, kept) {
   timed <- is_timed(frame)
   entered <- left <- logical(length(frame[[1]]))
@@ -16,18 +39,17 @@ trace_paths <- function(eligible, arms, requests, frame, kept) {
     absent <- entered & !left & !treated & !eligible %in% FALSE
     # Where time runs, those who died or were censored never reached it.
     gone <- absent & eligible %in% TRUE
-    if (timed) {
-      gone <- gone & !is.null(request$eligible)
-      believed <- !is.null(request$dropout)
-      gone <- gone &
-        !in_stage(name, died_before(gone, treated, frame, believed))
-    }
+    if (timed) gone <- gone & !is.null(request$eligible)
+    believed <- !is.null(request$dropout)
+    unreached <- gone &
+      (timed && in_stage(name, died_before(gone, treated, frame, believed)))
+    gone <- gone & !unreached
     untested <- absent & is.na(eligible) & !timed
     left <<- left | gone | untested
     faces <- replace(eligible, left | absent, FALSE)
     entered <<- entered | faces %in% TRUE
     if (!kept) faces <- eligible
-    list(faces = faces, untested = untested, gone = gone)
+    list(faces = faces, untested = untested, gone = gone, unreached = unreached)
   }, eligible, arms, requests, names(eligible))
 }
 
@@ -66,17 +88,16 @@ is_timed <- function(frame) {
   !is.null(frame[["(event)"]])
 }
 
-# For each stage, the `arms` as text; NA for those who did not face it.
-received_arms <- function(arms, paths) {
-  Map(\(arms, path) replace(arms, !path$faces %in% TRUE, NA), arms, paths)
-}
-
 has_left <- function(paths) {
   Reduce(`|`, lapply(paths, \(path) path$gone | path$untested))
 }
 
-paths_rows <- function(paths, rows) {
-  lapply(paths, lapply, `[`, rows)
+# Some of the `patients`. Their `x` keeps a row for each row of the data.
+patients_at <- function(patients, at) {
+  list(
+    paths = lapply(patients$paths, lapply, `[`, at),
+    received = lapply(patients$received, `[`, at), x = patients$x
+  )
 }
 
 # Without `dropout`, says who left and what is assumed of them.
@@ -101,6 +122,22 @@ warn_left <- function(paths, timed) {
           "`eligible` in itr_stage()."
         )
       }
+    )
+  }
+}
+
+# For each stage that has any, the number of patients who are `unreached`.
+count_unreached <- function(paths) {
+  counts <- vapply(paths, \(path) sum(path$unreached), 0)
+  if (any(counts > 0)) counts[counts > 0]
+}
+
+describe_unreached <- function(counts) {
+  if (!is.null(counts)) {
+    patients <- vapply(counts, count_of, "", "eligible patient")
+    paste0(
+      "Taken not to have reached ", names(counts), ": ", patients, " with no ",
+      "treatment there, many of whom had early events"
     )
   }
 }

@@ -111,6 +111,6 @@ describe_regime <- function(fit) {
     paste("Stagewise robust treatment regime in", count_of(count, "stage")),
     describe_goal(fit$stages[[1]]),
     describe_patients(fit, regime_gaps(fit$request)),
-    describe_exits(fit$design)
+    describe_unreached(fit$design[["unreached"]]), describe_exits(fit$design)
   )
 }

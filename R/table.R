@@ -115,6 +115,7 @@ paper_notes <- function(table, about) {
     if ("robust" %in% table$estimator) {
       paste0("A robust difference is the shift fitted under ", about$loss, ".")
     },
+    describe_left(about),
     if (isTRUE(about$clustered)) "Intervals allow for clustering.",
     if (any(vapply(c(about$by), is.character, NA))) {
       "Each patient was grouped by a model that was fitted to other patients."

@@ -79,6 +79,31 @@ test_that("values are inverse weighting by hand, for every endpoint", {
   expect_equal(coef(fit), coef(weighted), tolerance = 1e-6)
 })
 
+test_that("events and patients are counted among the same people", {
+  trial <- survival_smart()
+  left <- trial$responds & is.na(trial$a2)
+  trial$dead[left] <- TRUE
+  event <- trial$dead & trial$time <= 4
+  fit <- suppressWarnings(rrITR_stages(Surv(time, dead), plain_stages, trial,
+    horizon = 4, dropout = ~1
+  ))
+  counts <- function(x) c(x$events_versus[1], x$n_versus[1])
+  first <- trial$a1 == 0 & !left
+  arms <- itr_effects(fit, stage = 1)
+  expect_equal(counts(arms), c(sum(event[first]), sum(first)))
+  follows <- first & !trial$a2 %in% 1
+  regimes <- itr_effects(fit)
+  expect_equal(counts(regimes), c(sum(event[follows]), sum(follows)))
+  expect_match(printed(regimes), paste("omit", sum(left), "patients"))
+})
+
+test_that("a regime that loses patients has one value for each sequence", {
+  trial <- survival_smart()
+  fit <- rrITR_stages(time, plain_stages, trial, "squared", dropout = ~1)
+  values <- itr_value(fit, estimator = "aipw")$value[-1]
+  expect_equal(values[-1], itr_effects(fit)$mean)
+})
+
 test_that("the bootstrap refits the weights of the whole regime", {
   # Where all responders live 10 and the rest 0, only their number is uncertain.
   trial <- survival_smart(400, declining = 0)
@@ -123,6 +148,11 @@ test_that("those who died before a decision count, however that is coded", {
     fit_with(itr_stage(a2, eligible = careless)), "not to have reached"
   )
   expect_equal(careless, expected)
+  stages <- list(itr_stage(a1), itr_stage(a2, eligible = careless))
+  fit <- suppressWarnings(
+    rrITR_stages(Surv(time, dead), stages, trial, horizon = 4)
+  )
+  expect_match(printed(fit), paste("reached stage2:", sum(early), "eligible"))
   expect_one_warning(
     fit_with(itr_stage(a2, eligible = careless), dropout = ~1), "have declined"
   )
