@@ -260,3 +260,13 @@ test_that("among many covariates it finds a lone product, in any order", {
   expect_gt(cor(found[[1]], truth), 0.95)
   expect_equal(found[[2]], found[[1]], tolerance = 1e-4)
 })
+
+test_that("two extreme values that nearly tie do not make a curve run away", {
+  trial <- shaped_trial(~0, 600)
+  values <- c(-1.5, -1.5 + 1e-5, -1:2)
+  trial$dose <- rep_len(values, 600)
+  trial$y <- trial$y + 4 * trial$treatment * (trial$dose == values[1])
+  fit <- rrITR_flexible(y ~ a + dose, trial)
+  beyond <- contrasts_of(fit, data.frame(a = 0, dose = c(-3, -2, 3)))
+  expect_lt(max(abs(beyond)), 20)
+})

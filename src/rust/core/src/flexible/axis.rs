@@ -112,3 +112,16 @@ pub fn shapes(knots: &[f64], mass: &[f64], curves: usize, even: bool) -> Vec<Vec
     }
     shapes
 }
+
+/// Carries a `curve` on to each fence that no patient reaches, along its chord over an average
+/// gap between knots. Its last slope could rest on two values that are nearly tied.
+pub fn extend(curve: &mut [f64], knots: &[f64], mass: &[f64]) {
+    let last = knots.len() - 1;
+    let empty = |end: usize| usize::from(mass[end] == 0.0);
+    let (low, high) = (empty(0), last - empty(last));
+    let gap = (knots[high] - knots[low]) / (high - low) as f64;
+    for (fence, edge, inwards) in [(0, low, gap), (last, high, -gap)] {
+        let rise = interpolate(curve, position(knots, knots[edge] + inwards)) - curve[edge];
+        curve[fence] = curve[edge] + rise * (knots[fence] - knots[edge]) / inwards;
+    }
+}

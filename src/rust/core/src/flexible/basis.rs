@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
-use super::axis::{knots, position, shapes};
+use super::axis::{extend, knots, position, shapes};
 use super::bins::Bins;
 use super::function::{evaluate, Axis, Factor, Functions, Source};
 use crate::design::{distinct_covariates, sum_columns};
@@ -141,9 +141,13 @@ impl Basis {
         }
         let total: f64 = mass.iter().sum();
         let even = matches!(axis.source, Source::Score(_));
-        let tables = shapes(&axis.knots, &map(&mass, |mass| mass / total), curves, even);
+        let mut tables = shapes(&axis.knots, &map(&mass, |mass| mass / total), curves, even);
         if tables.is_empty() {
             return;
+        }
+        // A covariate's fences lie far out, and a score's only by its margin.
+        if !even {
+            (tables[1..].iter_mut()).for_each(|curve| extend(curve, &axis.knots, &mass));
         }
         self.bins.push(Arc::new(Bins::new(&axis.knots, &at, &mass)));
         self.positions.push(at.into());
