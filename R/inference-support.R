@@ -45,15 +45,16 @@ warn_few_events <- function(fit) {
 warn_narrow_scheme <- function(inference, index) {
   fit <- inference$fit
   df <- degrees_of_freedom(inference, index)
+  ratio <- colSums(inference$sandwich$root[, index, drop = FALSE]^2) /
+    standard_errors(inference, index)^2
   if (inference$resample == "residual") {
-    ratio <- colSums(inference$sandwich$root[, index, drop = FALSE]^2) /
-      standard_errors(inference, index)^2
     narrow <- ratio > stats::qf(1 - 0.05 / length(index), df, inference$count)
     reason <- "takes every patient's outcome to be equally noisy"
   } else if (rests_on_residuals(fit, inference$resample)) {
-    # The variance is short by as much as the leverage exceeds its average.
-    kept <- pmax(1 - inference$sandwich$leverage[index], 0)
-    reach <- sqrt(kept / residual_share(fit)) * stats::qt(0.975, df)
+    # The variance is short by as much as the leverage exceeds its average,
+    # unless that is a few patients', whom small weights can all but remove.
+    kept <- (1 - inference$sandwich$leverage[index]) / residual_share(fit)
+    reach <- sqrt(pmax(kept, 1 / ratio)) * stats::qt(0.975, df)
     narrow <- 2 * stats::pt(reach, df) - 1 < least_coverage
     reason <- "underrates patients of high leverage"
   } else {

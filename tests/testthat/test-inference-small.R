@@ -146,8 +146,13 @@ test_that("a bootstrap that errs narrow says so", {
   fit <- fit_null(null_trial(60, 8), loss = "squared", propensity = 0.5)
   weighted <- suppressWarnings(vcov(fit, R = 2000, resample = "exponential"))
   expect_near(mean(diag(weighted) / diag(vcov(fit, "sandwich"))), 1, 0.12)
-  skewed <- fit_null(null_trial(60, 2, covariates = "skewed"), loss = "squared")
-  expect_one_warning(vcov(skewed, resample = "exponential"), "high leverage")
+  small <- fit_null(null_trial(400, 15, 0.1), loss = "squared")
+  expect_one_warning(vcov(small, resample = "exponential"), "high leverage")
+  # One patient's leverage does not narrow it.
+  lone <- null_trial(100, 1)
+  lone$x1[1] <- 8
+  lone <- suppressWarnings(fit_null(lone, loss = "squared"))
+  expect_no_warning(vcov(lone, resample = "exponential"))
   classical <- vcov(lm(fitted(fit) + resid(fit) ~ 0 + model.matrix(fit, "all")))
   ours <- suppressWarnings(vcov(fit, R = 4000, resample = "residual"))
   expect_near(diag(ours) / diag(classical)[1:9], rep(1, 9), 0.08)
