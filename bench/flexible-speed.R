@@ -1,14 +1,16 @@
-# Time and regret of rrITR_flexible() beside EconML's CausalForestDML, one
-# thread each; then its growth with rows. It needs `pip install econml`.
+# Time and regret of rrITR_flexible() beside EconML's CausalForestDML, if that
+# is installed, one thread each; then its growth with rows.
 #
 #   OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 #     Rscript bench/flexible-speed.R [data sets for each unlike design = 3]
 
 library(rrITR)
+source("bench/python.R")
 source("bench/flexible-designs.R")
 source("bench/flexible-unlike.R")
 options(rrITR.threads = 1)
 replications <- as.integer(c(commandArgs(TRUE), 3)[1])
+has_peer <- has_python("econml")
 
 covariates <- function(trial) trial[grep("^x", names(trial))]
 
@@ -26,21 +28,14 @@ peer <- function(trial, test, models) {
   files <- c(tempfile(), tempfile())
   tables <- list(cbind(trial$y, trial$treatment, columns(trial)), columns(test))
   Map(write.table, tables, files, row.names = FALSE, col.names = FALSE)
-  # R's library path can make Python load another installation's interpreter.
-  result <- system2(
-    "python3", c("bench/flexible_peer.py", files, models),
-    stdout = TRUE, env = "LD_LIBRARY_PATH="
-  )
-  if (length(result) != nrow(test) + 1) {
-    stop("EconML did not run. Install it with `pip install econml`.")
-  }
-  as.numeric(result)
+  as.numeric(run_python("bench/flexible_peer.py", files, models))
 }
 
 compare <- function(draw, design, n, seed = 1, models = "default") {
   trial <- draw(design, "normal", n, seed)
   test <- draw(design, "normal", 2000, seed + 5e6)
-  results <- cbind(ours(trial, test), peer(trial, test, models))
+  theirs <- if (has_peer) peer(trial, test, models) else NA
+  results <- cbind(ours(trial, test), theirs)
   regrets <- 100 * apply(results[-1, ], 2, "relative_regret", test$contrast)
   row <- data.frame(
     design, n, models, seconds = results[1, 1], peer_seconds = results[1, 2],
@@ -62,7 +57,7 @@ sizes <- do.call(rbind, Map(
 ))
 print(sizes, digits = 3)
 
-if (replications > 0) {
+if (has_peer && replications > 0) {
   others <- do.call(rbind, Map(
     \(design, seed) compare(draw_unlike, design, 500, seed),
     rep(names(unlike), each = replications), seq_len(replications)
@@ -80,4 +75,4 @@ for (n in c(1e4, 1e5)) {
 if (file.exists("/proc/self/status")) {
   cat(grep("^VmHWM", readLines("/proc/self/status"), value = TRUE), "\n")
 }
-stopifnot(sizes$faster[sizes$models == "default"] > 10)
+if (has_peer) stopifnot(sizes$faster[sizes$models == "default"] > 10)

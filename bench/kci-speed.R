@@ -1,9 +1,10 @@
-# Times kci_test() on one thread: the classical test beside causal-learn's, and
-# both tests on a large trial. It needs `pip install causal-learn`.
+# Times kci_test() on one thread: the classical test, beside causal-learn's if
+# that is installed, and both tests on a large trial.
 #
 #   OPENBLAS_NUM_THREADS=1 Rscript bench/kci-speed.R
 
 library(rrITR)
+source("bench/python.R")
 source("tests/testthat/helper-kci.R")
 options(rrITR.threads = 1)
 
@@ -31,23 +32,20 @@ fit <- rrITR(cd4 ~ ., trial, contrast = ~ age + homo + race)
 file <- tempfile()
 columns <- cbind(residuals(fit), as.integer(trial$treatment), trial[-(1:2)])
 write.table(columns, file, row.names = FALSE, col.names = FALSE)
-# R's library path can make Python load another installation's interpreter.
-peer <- system2(
-  "python3", c("bench/kci_peer.py", file),
-  stdout = TRUE, env = "LD_LIBRARY_PATH="
-)
-if (length(peer) != 3) {
-  stop("causal-learn did not run. Install it with `pip install causal-learn`.")
-}
-peer <- as.list(setNames(as.numeric(peer), c("statistic", "p", "seconds")))
+peer <- if (has_python("causallearn")) run_python("bench/kci_peer.py", file)
 ours <- timed(function() kci_test(fit, "classical"), runs = 5)
-stopifnot(
-  abs(ours$statistic - peer$statistic) < 1e-5, abs(ours$p.value - peer$p) < 1e-3
-)
-cat(sprintf(
-  "ACTG 175, classical: %.3f s; causal-learn: %.3f s; ratio %.1f\n",
-  ours$seconds, peer$seconds, peer$seconds / ours$seconds
-))
+cat(sprintf("ACTG 175, classical: %.3f s\n", ours$seconds))
+if (!is.null(peer)) {
+  peer <- as.list(setNames(as.numeric(peer), c("statistic", "p", "seconds")))
+  stopifnot(
+    abs(ours$statistic - peer$statistic) < 1e-5,
+    abs(ours$p.value - peer$p) < 1e-3
+  )
+  cat(sprintf(
+    "causal-learn: %.3f s; ratio %.1f\n", peer$seconds,
+    peer$seconds / ours$seconds
+  ))
+}
 
 report <- function(label, test) {
   cat(sprintf("%s: %.2f s; peak %s\n", label, test$seconds, peak_memory()))
