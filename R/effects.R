@@ -50,9 +50,11 @@
 #'
 #' @section Regimes:
 #' For a fit from [rrITR_stages()], the embedded regimes are compared: the
-#' `"all ..."` rows of its [itr_value()]. `n_arm` counts the patients whose path
-#' fits one, and a patient may fit several. Those who left before a decision are
-#' counted in `n` alone. `by` may use what was known before the first decision.
+#' `"all ..."` rows of its [itr_value()]. Their means are targeted, which a
+#' number's values are not, so the two may differ a little. `n_arm` counts the
+#' patients whose path fits one, and a patient may fit several. Those who left
+#' before a decision are counted in `n` alone. `by` may use what was known
+#' before the first decision.
 #'
 #' With `stage`, the arms of that stage are compared among those who face it, if
 #' later decisions follow the fitted rule. Those rules are cross-fitted, and

@@ -4,10 +4,8 @@
 # are `fixed`. `target` holds the `estimator`, `level`, `tau` and `cost`.
 value_table <- function(rules, sample, target) {
   everyone <- new_population(sample)
-  # A number keeps the paper's estimator, unless it has a range to leave or its
-  # regime loses patients.
-  targeted <- is.null(target$tau) &&
-    (any(is.finite(sample$range)) || !is.null(sample$design$exits))
+  # A number keeps the paper's estimator, which has no range to leave.
+  targeted <- is.null(target$tau) && any(is.finite(sample$range))
   scored <- lapply(rules, rule_scores, sample, if (targeted) everyone)
   sign <- direction(sample$design)
   charge <- sign * c(0, target$cost)

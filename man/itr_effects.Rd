@@ -154,9 +154,11 @@ so there may be fewer than \code{groups}.
 \section{Regimes}{
 
 For a fit from \code{\link[=rrITR_stages]{rrITR_stages()}}, the embedded regimes are compared: the
-\code{"all ..."} rows of its \code{\link[=itr_value]{itr_value()}}. \code{n_arm} counts the patients whose path
-fits one, and a patient may fit several. Those who left before a decision are
-counted in \code{n} alone. \code{by} may use what was known before the first decision.
+\code{"all ..."} rows of its \code{\link[=itr_value]{itr_value()}}. Their means are targeted, which a
+number's values are not, so the two may differ a little. \code{n_arm} counts the
+patients whose path fits one, and a patient may fit several. Those who left
+before a decision are counted in \code{n} alone. \code{by} may use what was known
+before the first decision.
 
 With \code{stage}, the arms of that stage are compared among those who face it, if
 later decisions follow the fitted rule. Those rules are cross-fitted, and

@@ -97,13 +97,6 @@ test_that("events and patients are counted among the same people", {
   expect_match(printed(regimes), paste("omit", sum(left), "patients"))
 })
 
-test_that("a regime that loses patients has one value for each sequence", {
-  trial <- survival_smart()
-  fit <- rrITR_stages(time, plain_stages, trial, "squared", dropout = ~1)
-  values <- itr_value(fit, estimator = "aipw")$value[-1]
-  expect_equal(values[-1], itr_effects(fit)$mean)
-})
-
 test_that("the bootstrap refits the weights of the whole regime", {
   # Where all responders live 10 and the rest 0, only their number is uncertain.
   trial <- survival_smart(400, declining = 0)
