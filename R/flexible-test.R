@@ -29,19 +29,20 @@ variation_test.rrITR_flexible <- function(fit, plan, ...) {
   )
 }
 
-# The joint test of a linear fit to the held-out outcomes, from which the learnt
-# baseline is gone. The summary's own regression balances the arms by weights,
-# which would cost this test power, and its redraws their level.
+# The joint test of the linear fit, with the held-out baseline for one more
+# covariate: a prognostic score (Hansen 2008). The summary's own regression
+# balances the arms by weights, which would cost this test power.
 slope_test <- function(fit, plan) {
   fit <- with_working(fit)
-  inflation <- later_inflation(fit, plan)
-  fit$coefficients[] <- 0
-  fit$working <- list(
-    baseline = fit$working$baseline, errors = fit$working$outcomes,
-    precisions = fit$mallows,
-    propensities = if (learns_propensity(fit)) fit$propensity$values
-  )
-  score_test(fit, constant_part(fit$design$contrast), plan, inflation)
+  design <- fit$design
+  design$baseline <- cbind(design$baseline, prognosis = fit$working$prognosis)
+  if (any(fit$mallows < 1)) design$weights <- case_weights(design) * fit$mallows
+  if (learns_propensity(fit)) {
+    design$propensity <- list(known = unname(fit$propensity$values))
+  }
+  linear <- fit_design(design, new_learner("linear", fit$loss), fit$control)
+  null <- constant_part(design$contrast)
+  score_test(linear, null, plan, later_inflation(fit, plan))
 }
 
 simes <- function(p) {

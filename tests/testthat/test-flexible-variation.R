@@ -51,3 +51,14 @@ test_that("a saved test of the odds ratio plays no part in it", {
   expect_identical(test$name, "the test of slopes")
   expect_identical(test$p.value, test$slopes$p.value)
 })
+
+test_that("skewed errors cost its slopes no more than the linear test's", {
+  statistics <- vapply(1:8, function(seed) {
+    trial <- shaped_trial(~ 0.3 * a, 300, seed = seed, error = rlnorm)
+    trial$y <- trial$y - trial$a^2
+    linear <- summary(rrITR(y ~ a + c, trial, loss = "huber"), "sandwich")
+    flexible <- test_of(rrITR_flexible(y ~ a + c, trial, loss = "huber"))
+    c(flexible$slopes$statistic, linear$joint_test$statistic)
+  }, numeric(2))
+  expect_gt(sum(statistics[1, ]) / sum(statistics[2, ]), 0.95)
+})

@@ -115,7 +115,7 @@ fn working(regime: Robj, watch: Robj) -> Robj {
                 baseline = matrix_to_r(x.baseline.as_ref()),
                 errors = x.errors,
                 precisions = x.precisions,
-                outcomes = x.outcomes.map_or(NULL.into(), Robj::from),
+                prognosis = x.prognosis.map_or(NULL.into(), Robj::from),
                 propensities = x
                     .propensities
                     .map_or(NULL.into(), |x| matrix_to_r(x.as_ref()))

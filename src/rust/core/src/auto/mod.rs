@@ -104,7 +104,7 @@ impl Learner for Auto {
             errors,
             precisions,
             propensities: None,
-            outcomes: None,
+            prognosis: None,
         }))
     }
 }

@@ -5,7 +5,7 @@ use faer::{Mat, MatRef};
 use super::held_out::HeldOut;
 use super::problem::FlexibleProblem;
 use crate::learner::Working;
-use crate::linalg::{add_scaled, combine, linear_values, product};
+use crate::linalg::{add_scaled, combine, linear_values};
 use crate::loss::Squared;
 use crate::nuisance::Nuisance;
 use crate::{Control, Method, Model, Result, Trial};
@@ -67,10 +67,8 @@ impl Summary {
             coefficients.extend(project(contrasts.col_as_slice(arm), trial.contrast)?);
         }
         let curved = &contrasts - linear_values(trial.contrast, &coefficients);
-        coefficients.extend(project(
-            &rows.clone().map(averaged).collect::<Vec<_>>(),
-            trial.baseline,
-        )?);
+        let prognosis: Vec<f64> = rows.clone().map(averaged).collect();
+        coefficients.extend(project(&prognosis, trial.baseline)?);
         let outcome = problem.outcome(|_| true);
         let patients = outcome
             .sample
@@ -104,7 +102,7 @@ impl Summary {
         });
         let mut working = Working {
             baseline: trial.baseline.to_owned(),
-            outcomes: Some(with_effects(&errors, &contrasts, trial, nuisance)),
+            prognosis: Some(prognosis),
             errors,
             precisions: rows.clone().map(balance).collect(),
             propensities: Some(Mat::from_fn(1, trial.arms - 1, |_, _| chance)),
@@ -121,23 +119,4 @@ impl Summary {
             working: Some(working),
         })
     }
-}
-
-/// The `errors`, plus each arm's centred treatment times its column of `contrasts`.
-fn with_effects(
-    errors: &[f64],
-    contrasts: &Mat<f64>,
-    trial: &Trial,
-    nuisance: &Nuisance,
-) -> Vec<f64> {
-    let mut outcomes = errors.to_vec();
-    for arm in 1..trial.arms {
-        let centred = nuisance.propensities.centred_treatment(trial.arm, arm);
-        add_scaled(
-            &mut outcomes,
-            1.0,
-            &product(&centred, contrasts.col_as_slice(arm - 1)),
-        );
-    }
-    outcomes
 }

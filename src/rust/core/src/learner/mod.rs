@@ -88,9 +88,9 @@ pub struct Working {
     pub precisions: Vec<f64>,
     /// Known propensities, where the precisions have changed the arms' shares.
     pub propensities: Option<Mat<f64>>,
-    /// Where the coefficients only summarise the contrast: the held-out errors, plus centred
-    /// treatment times the held-out contrast. A test of slopes regresses these.
-    pub outcomes: Option<Vec<f64>>,
+    /// Where the coefficients only summarise the contrast: each patient's held-out outcome,
+    /// averaged over the arms. A test of slopes adjusts for it.
+    pub prognosis: Option<Vec<f64>>,
 }
 
 impl Working {
@@ -114,7 +114,7 @@ impl Working {
             propensities: propensities.map(|x| matrix(x, x.len() / (trial.arms - 1))),
             errors: fit.details.numbers("errors")?.to_vec(),
             precisions: fit.details.numbers("precisions")?.to_vec(),
-            outcomes: None,
+            prognosis: None,
         }))
     }
 
