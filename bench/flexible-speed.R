@@ -5,12 +5,12 @@
 #     Rscript bench/flexible-speed.R [data sets for each unlike design = 3]
 
 library(rrITR)
-source("bench/python.R")
+python <- source("bench/python.R")$value
 source("bench/flexible-designs.R")
 source("bench/flexible-unlike.R")
 options(rrITR.threads = 1)
 replications <- as.integer(c(commandArgs(TRUE), 3)[1])
-has_peer <- has_python("econml")
+has_peer <- python$has("econml")
 
 covariates <- function(trial) trial[grep("^x", names(trial))]
 
@@ -28,7 +28,7 @@ peer <- function(trial, test, models) {
   files <- c(tempfile(), tempfile())
   tables <- list(cbind(trial$y, trial$treatment, columns(trial)), columns(test))
   Map(write.table, tables, files, row.names = FALSE, col.names = FALSE)
-  as.numeric(run_python("bench/flexible_peer.py", files, models))
+  as.numeric(python$run("bench/flexible_peer.py", files, models))
 }
 
 compare <- function(draw, design, n, seed = 1, models = "default") {

@@ -4,7 +4,7 @@
 #   OPENBLAS_NUM_THREADS=1 Rscript bench/kci-speed.R
 
 library(rrITR)
-source("bench/python.R")
+python <- source("bench/python.R")$value
 source("tests/testthat/helper-kci.R")
 options(rrITR.threads = 1)
 
@@ -32,7 +32,7 @@ fit <- rrITR(cd4 ~ ., trial, contrast = ~ age + homo + race)
 file <- tempfile()
 columns <- cbind(residuals(fit), as.integer(trial$treatment), trial[-(1:2)])
 write.table(columns, file, row.names = FALSE, col.names = FALSE)
-peer <- if (has_python("causallearn")) run_python("bench/kci_peer.py", file)
+peer <- if (python$has("causallearn")) python$run("bench/kci_peer.py", file)
 ours <- timed(function() kci_test(fit, "classical"), runs = 5)
 cat(sprintf("ACTG 175, classical: %.3f s\n", ours$seconds))
 if (!is.null(peer)) {

@@ -15,3 +15,5 @@ has_python <- function(module) {
   if (!found) message(module, " is not installed, so it is left out.")
   found
 }
+
+list(run = run_python, has = has_python)
