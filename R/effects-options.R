@@ -9,8 +9,8 @@ new_options <- function(
     # The name of the stage, if its arms are compared.
     stage = NULL,
     # A design of each option's followers, as its arm, and which patients they
-    # are. Those who left before a decision follow none.
-    design, followers = members) {
+    # are.
+    design = NULL, followers = members) {
   fields_of(new_options)
 }
 
@@ -32,13 +32,14 @@ with_options <- function(sample, stage = NULL) {
     rules <- lapply(seq_along(first$design$arms), function(arm) {
       c(list(given_arms(arm, first)), later)
     })
-    stayed <- which(!first$members %in% leavers(sample$design))
-    new_options(
+    followers <- lapply(seq_along(rules), function(arm) {
+      first$members[first$design$arm == arm]
+    })
+    options <- new_options(
       first$design$arms, rules, first$members, first$rows,
-      entry = if (stage > 1) sample$design$retention, stage = first$fit$name,
-      design = design_rows(first$design, stayed),
-      followers = first$members[stayed]
+      entry = if (stage > 1) sample$design$retention, stage = first$fit$name
     )
+    with_followers(options, followers, sample$design)
   }
   sample
 }
@@ -47,24 +48,31 @@ with_options <- function(sample, stage = NULL) {
 # followers could get are one and the same.
 regime_options <- function(sample) {
   rules <- fixed_rules(sample)
-  stayed <- setdiff(seq_along(sample$weights), leavers(sample$design))
   followers <- unname(lapply(rules, function(rule) {
     departs <- Map(function(decision, stage) {
       stage$members[decision$chances[stage$received] == 0]
     }, rule, sample$stages)
-    setdiff(stayed, unlist(departs))
+    setdiff(seq_along(sample$weights), unlist(departs))
   }))
   same <- vapply(followers, function(own) {
     Position(\(other) identical(other, own), followers)
   }, 0)
-  design <- design_rows(sample$design, unlist(followers))
-  design$arms <- names(rules)
-  design$arm <- rep(seq_along(rules), lengths(followers))
-  new_options(
+  options <- new_options(
     names(rules), unname(rules[same]), seq_along(sample$weights),
-    sample$design$rows,
-    design = design, followers = unlist(followers)
+    sample$design$rows
   )
+  with_followers(options, followers, sample$design)
+}
+
+# They are counted in the `design` of their regime, as a stage's own has the
+# later regrets in its outcome. Those who left before a decision follow none.
+with_followers <- function(options, followers, design) {
+  followers <- lapply(followers, setdiff, leavers(design))
+  options$followers <- unlist(followers)
+  options$design <- design_rows(design, options$followers)
+  options$design$arms <- options$arms
+  options$design$arm <- rep(seq_along(followers), lengths(followers))
+  options
 }
 
 option_rule <- function(sample, option) {

@@ -39,32 +39,12 @@ describe_levels <- function(fit) {
   }
 }
 
-# The share of patients with a risk outside 0 to 1 from which that is said. A
-# fifth of it will do where some risk is out by a half.
-notable_risks <- 0.05
-
 describe_risks <- function(fit) {
-  design <- fit$design
-  exempt <- c(
-    fit$loss$name != "squared",
-    !is_capable(fit, "patient_intervals"),
-    isTRUE(traits_of(fit)$summarised),
-    !is_last_stage(fit),
-    isTRUE(design$stratified$units)
-  )
-  if (any(exempt)) {
-    return(NULL)
-  }
-  ends <- outcome_type(design)$range(design)
-  risks <- (outcome_values(fit) - ends[1]) / max(diff(ends), 1e-300)
-  # A saturated model gives a group with no events zero, but for rounding.
-  beyond <- row_maximum(abs(risks - 0.5)) > 0.5 + 1e-3
-  share <- stats::weighted.mean(beyond, case_weights(design), na.rm = TRUE)
-  span <- signif(range(risks[weighted_rows(design), ]), 2)
-  least <- notable_risks / if (isTRUE(max(abs(span - 0.5)) > 1)) 5 else 1
-  if (isTRUE(share >= least)) {
+  beyond <- if (!isTRUE(traits_of(fit)$summarised)) fitted_beyond(fit)
+  if (!is.null(beyond)) {
+    span <- signif(beyond$span, 2)
     paste0(
-      "For ", percent_of(share), " of the patients this fit implies an ",
+      "For ", percent_of(beyond$share), " of the patients this fit implies an ",
       "impossible risk, outside 0 to 1: its risks run from ", span[1], " to ",
       span[2], ". A straight line in risk cannot follow a constant odds ",
       "ratio, and may show a change of effect where there is none. ",

@@ -37,6 +37,7 @@ outcome_traits.censored <- function(name) {
       }
       describe_shrinking(fit, "restricted mean survival")
     },
+    describe_fitted = describe_impossible,
     warn_coding = function(fit) warn_flag(fitted_outcome(fit)),
     follow_up = follow_up, unknown_groups = unfollowed_groups,
     unknown_levels = unfollowed_levels, describe_unknown = describe_unfollowed,

@@ -26,6 +26,7 @@ outcome_traits.ordered <- function(name) {
     scales = function(sample) c("difference", "odds"), compare = placements,
     squared_because = "the outcome is ranked already",
     describe_loss = function(fit) describe_shrinking(fit, "mean score"),
+    describe_fitted = describe_impossible,
     label = function(fit, written) paste("score of", written),
     describe_coding = function(fit) describe_grades(fit$design),
     describe_evidence = describe_grades, mean = "mean score"

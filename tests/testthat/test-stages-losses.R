@@ -234,3 +234,36 @@ test_that("an interim variable that the early dead lack costs no patient", {
   expect_match(printed(fit), "Kaplan-Meier estimate in each first arm")
   expect_refusal(itr_effects(fit, ~responds), "only a later stage")
 })
+
+test_that("an earlier stage's table counts the events that were seen", {
+  trial <- survival_smart(declining = -Inf)
+  trial$y <- as.integer(trial$time > 3)
+  trial$visits <- round(trial$time)
+  events <- function(...) {
+    fit <- suppressWarnings(rrITR_stages(..., plain_stages, data = trial))
+    table <- itr_effects(fit, stage = 1)
+    c(table$events_versus, table$events_arm)
+  }
+  by_arm <- function(x) c(rowsum(x + 0, trial$a1))
+  expect_equal(events(outcome = "y"), by_arm(trial$y))
+  expect_equal(
+    events(outcome = "visits", exposure = 1 + (trial$x > 0)),
+    by_arm(trial$visits)
+  )
+  trial$death <- Surv(trial$time, trial$dead)
+  expect_equal(
+    events(outcome = "death", horizon = 4, endpoint = "survival"),
+    by_arm(trial$dead & trial$time <= 4)
+  )
+})
+
+test_that("restricted means beyond the horizon are pointed out", {
+  trial <- survival_smart()
+  fit_to <- function(time) {
+    trial$time <- time
+    rrITR(Surv(time, dead) ~ x, trial, treatment = a1, horizon = 4)
+  }
+  expect_no_match(printed(fit_to(trial$time)), "impossible")
+  steep <- suppressWarnings(fit_to(trial$time * exp(3 * trial$x)))
+  expect_match(printed(steep), "impossible mean, outside 0 to 4")
+})
