@@ -35,12 +35,18 @@ variation_test.rrITR_flexible <- function(fit, plan, ...) {
 slope_test <- function(fit, plan) {
   fit <- with_working(fit)
   design <- fit$design
-  design$baseline <- cbind(design$baseline, prognosis = fit$working$prognosis)
   if (any(fit$mallows < 1)) design$weights <- case_weights(design) * fit$mallows
   if (learns_propensity(fit)) {
     design$propensity <- list(known = unname(fit$propensity$values))
   }
-  linear <- fit_design(design, new_learner("linear", fit$loss), fit$control)
+  fit_with <- function(...) {
+    design$baseline <- cbind(design$baseline, ...)
+    fit_design(design, new_learner("linear", fit$loss), fit$control)
+  }
+  linear <- fit_with(prognosis = fit$working$prognosis)
+  # A score that learnt nothing runs against its own fold's errors, and would
+  # give them away.
+  if (!isTRUE(utils::tail(linear$coefficients, 1) > 0)) linear <- fit_with()
   null <- constant_part(design$contrast)
   score_test(linear, null, plan, later_inflation(fit, plan))
 }

@@ -191,6 +191,7 @@ summary.rrITR_flexible <- function(object, se = c("bootstrap", "sandwich"),
       object, "summary.rrITR", coefficient_table(coef(object), NA_real_),
       shares = recommended_shares(object), overlap = overlap_table(object),
       failed = 0, notes = "There are too few patients for standard errors.",
+      verdict = describe_verdict(object, test, NULL),
       opening = list(heading = describe_fit(object))
     )
   }

@@ -62,3 +62,23 @@ test_that("skewed errors cost its slopes no more than the linear test's", {
   }, numeric(2))
   expect_gt(sum(statistics[1, ]) / sum(statistics[2, ]), 0.95)
 })
+
+test_that("a baseline that learnt only its folds' noise is left out", {
+  trial <- withr::with_seed(1, {
+    site <- rep(1:20, each = 20)
+    data.frame(site, x = rnorm(400), y = 2 * rnorm(20)[site] + rnorm(400))
+  })
+  trial$treatment <- trial$site %% 2
+  linear <- rrITR(y ~ x, trial, cluster = site)
+  expect_equal(
+    test_of(rrITR_flexible(y ~ x, trial, cluster = site))$slopes,
+    summary(linear, se = "sandwich", R = 199)$joint_test
+  )
+})
+
+test_that("a fit too wide for standard errors still has a verdict", {
+  wide <- withr::with_seed(1, data.frame(matrix(rnorm(80 * 41), 80)))
+  wide$treatment <- 0:1
+  wide$X1 <- wide$X1 + 4 * wide$treatment * wide$X2
+  expect_match(summary(rrITR_flexible(X1 ~ ., wide))$verdict, "effect varies")
+})
