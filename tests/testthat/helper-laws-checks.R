@@ -319,6 +319,21 @@ laws$`rows of a table` <- function(study) {
   )
 }
 
+# Patients and events are counted as they were seen ----------------------------
+
+laws$counts <- function(study) {
+  counts <- function(...) {
+    table <- ask_effects(study, ..., estimator = "aipw", stage = study$at$stage)
+    keyed(table, c("n_arm", "n_versus", "events_arm", "events_versus"))
+  }
+  own <- or_refusal(counts())
+  new <- or_refusal(counts(newdata = own_data(study)))
+  whole <- is.null(study$args$subset) && !is_refusal(own) && !is_refusal(new)
+  if (whole && identical(own[, 1:2], new[, 1:2])) {
+    difference("the events of the same patients as new data", own, new)
+  }
+}
+
 # Nothing unknown at a decision enters its rule or its groups ------------------
 
 laws$`no foresight` <- function(study) {
