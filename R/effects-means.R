@@ -156,7 +156,7 @@ mean_effect <- function(estimates, cell, sample, scale) {
     mean = values[[1]], mean_versus = values[[2]], outside = outside,
     means = if (bounded || !is.null(sample$step)) {
       lapply(estimates, function(mean) {
-        mean_summary(mean, sampling_error(mean, sample)$se, sample$step)
+        mean_summary(mean, sampling_error(mean, sample), sample$step)
       })
     },
     skewed = !bounded && is_skewed(effect, sample)

@@ -33,11 +33,14 @@ student <- function(value, se, df, level) {
   list(lower = bounds[, 1], upper = bounds[, 2], p = 2 * stats::pt(-abs(t), df))
 }
 
-# What an interval needs of an `estimate` of a mean, whose error is `se`.
-# If it is a chance or a rate, one event gives a typical patient the value
-# `step`.
-mean_summary <- function(estimate, se, step, value = estimate$value) {
-  c(estimate[c("followers", "worth")], value = value, se = se, step = step)
+# What an interval needs of an `estimate` of a mean, whose `error` has an `se`
+# and `df`. If it is a chance or a rate, one event gives a typical patient the
+# value `step`.
+mean_summary <- function(estimate, error, step, value = estimate$value) {
+  c(
+    estimate[c("followers", "worth")], error[c("se", "df")],
+    value = value, step = step
+  )
 }
 
 has_score_limits <- function(mean, range) {
@@ -53,11 +56,11 @@ score_limits <- function(mean, df, range, tail) {
   }
 }
 
-mean_interval <- function(mean, df, range, level) {
+mean_interval <- function(mean, range, level) {
   if (has_score_limits(mean, range) && !is.na(mean$se)) {
-    return(score_limits(mean, df, range, log((1 - level) / 2)))
+    return(score_limits(mean, mean$df, range, log((1 - level) / 2)))
   }
-  clamp(c(t_interval(mean$value, mean$se, df, level)), range)
+  clamp(c(t_interval(mean$value, mean$se, mean$df, level)), range)
 }
 
 # The score interval of a rate, whose variance is in proportion to it.
@@ -124,15 +127,19 @@ recovered_interval <- function(value, se, df, means, range, level, scale) {
   correlation <- if (prod(errors) > 0) {
     clamp((sum(errors^2) - se^2) / (2 * prod(errors)), c(-1, 1))
   }
+  # Means that share most of their patients are better known than their
+  # difference is. Its want of degrees of freedom then widens its error alone.
+  own_df <- max(df, min(means[[1]]$df, means[[2]]$df))
   ends <- function(tail) {
+    t <- pmin(-stats::qt(tail, c(own_df, df), log.p = TRUE), 1e100)
     reach <- vapply(means, function(mean) {
-      limits <- score_limits(mean, df, range, tail)
+      limits <- score_limits(mean, own_df, range, tail)
       pmin(abs(scale$apply(limits) - scale$apply(mean$value)), 1e100)
     }, numeric(2))
     first <- reach[, 1]
     second <- rev(reach[, 2])
     squares <- first^2 + second^2 - 2 * (correlation %||% 0) * first * second
-    value + c(-1, 1) * sqrt(pmax(squares, 0))
+    value + c(-1, 1) * sqrt(pmax(squares, 0) + se^2 * diff(t^2))
   }
   bounds <- ends(log((1 - level) / 2))
   list(lower = bounds[1], upper = bounds[2], p = inverted_p(ends, value))

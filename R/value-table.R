@@ -26,7 +26,7 @@ value_table <- function(rules, sample, target) {
     }, scored, followed & has_paper_formula(sample, estimator))
     values <- lapply(estimates, value_row, sample, range, target$level)
     means <- Map(function(estimate, row) {
-      mean_summary(estimate, row$se, sample$step, row$value)
+      mean_summary(estimate, row, sample$step, row$value)
     }, estimates, values)
     rows <- Map(function(estimate, value, mean, rule) {
       gain <- gain_row(
@@ -74,8 +74,8 @@ amounts_paid <- function(decision, charge, sign) {
 value_row <- function(estimate, sample, range, level) {
   error <- sampling_error(estimate, sample)
   value <- clamp(estimate$value, range)
-  mean <- mean_summary(estimate, error$se, sample$step, value)
-  bounds <- estimate$bounds %||% mean_interval(mean, error$df, range, level)
+  mean <- mean_summary(estimate, error, sample$step, value)
+  bounds <- estimate$bounds %||% mean_interval(mean, range, level)
   list(
     value = mean$value, se = error$se, lower = bounds[[1]], upper = bounds[[2]],
     df = error$df

@@ -76,3 +76,14 @@ test_that("weights and clusters enter the value", {
   # CR2 takes the copies within a cluster to be independent, to begin with.
   expect_equal(copies$se, weighted$se, tolerance = 0.02)
 })
+
+test_that("a gain over a rule that differs in one patient is about Student's", {
+  trial <- transform(toy_trial(600), y = y > median(y))
+  fit <- rrITR(y ~ 1, trial)
+  arms <- predict(fit)
+  arms[1] <- setdiff(trial$treatment, arms[1])
+  gain <- itr_value(fit, estimator = "ipw", rules = list(own = arms))
+  gain <- gain[gain$rule == "own", ]
+  student <- 2 * qt(0.975, gain$gain_df) * gain$gain_se
+  expect_near((gain$gain_upper - gain$gain_lower) / student, 1, 0.1)
+})
