@@ -152,18 +152,24 @@ draw_curves <- function(fit, drawn, observed, settings, ...) {
     ticks <- utils::head(setdiff(as.double(observed), NA), 2000)
     graphics::rug(ticks, 0.015, quiet = TRUE)
     best <- match(curves[[1]]$recommended, design$arms)
-    draw_switches(x, best, design, observed)
+    draw_switches(x, best, cbind(0, contrasts), design, observed)
   })
 }
 
 # A strip along the top has the recommended arm's colour, and its name where
 # that fits. Above it are the values at which it changes.
-draw_switches <- function(x, best, design, observed) {
+draw_switches <- function(x, best, contrasts, design, observed) {
   # Where the data cannot say, the strip is blank.
   runs <- rle(replace(best, is.na(best), 0))
   runs$values[runs$values == 0] <- NA
   inner <- utils::head(cumsum(runs$lengths), -1)
-  switches <- x[inner] + (x[inner + 1] - x[inner]) / 2
+  lead <- function(at) {
+    contrasts[cbind(at, best[inner])] - contrasts[cbind(at, best[inner + 1])]
+  }
+  # Where two arms' lines cross between points of the grid, or else midway.
+  share <- lead(inner) / (lead(inner) - lead(inner + 1))
+  share[!(abs(share - 0.5) <= 0.5) %in% TRUE] <- 0.5
+  switches <- x[inner] + (x[inner + 1] - x[inner]) * share
   edges <- graphics::grconvertX(c(x[1], switches, max(x)), "user", "npc")
   edges <- pmin(pmax(edges, 0), 1)
   at <- function(npc) graphics::grconvertX(npc, "npc")
@@ -184,7 +190,6 @@ draw_switches <- function(x, best, design, observed) {
   }
   if (length(switches) > 0) {
     graphics::abline(v = switches, lty = 3)
-    # The grid knows a switch to one part in 400 of the range.
     rounded <- round(switches, ceiling(2 - log10(diff(range(x)))))
     labels <- if (inherits(observed, c("Date", "POSIXct"))) {
       format(with_class_of(switches, observed))

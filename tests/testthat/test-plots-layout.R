@@ -79,3 +79,13 @@ test_that("the check of legibility finds each kind of fault", {
   expect_failure(expect_legible(page(1, 0.5, strrep("long", 20))))
   expect_failure(expect_legible(page(0.5, 0.5, "small", cex = 0.3)))
 })
+
+test_that("the rule's plot names the point at which its line crosses zero", {
+  trial <- data.frame(age = seq(-40, 40, length.out = 60), treatment = 0:1)
+  for (cutoff in c(1.22, 1.28)) {
+    trial$y <- trial$treatment * (trial$age - cutoff) + sin(1:60) / 1000
+    fit <- rrITR(y ~ age, trial, loss = "squared")
+    drawn <- drawn_text(plot(fit, "rule", se = "sandwich"))
+    expect_true(format(round(cutoff, 1)) %in% unlist(drawn))
+  }
+})
