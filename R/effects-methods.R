@@ -100,7 +100,8 @@ describe_too_few <- function(table, about) {
     "Too few patients, events or follow-up for an estimate",
     if (isTRUE(about$ranked) && about$ratio) ", or no overlap of the arms",
     if (any(!is.na(few$events_arm))) " (as events/patients)", ": ",
-    paste(unique(groups), collapse = "; "), "."
+    paste(unique(groups), collapse = "; "), ".",
+    if (any(few$variable != "all")) " Tests of interaction leave these out."
   )
 }
 

@@ -36,6 +36,7 @@ plot_effects <- function(table, about, ...) {
       if (isTRUE(about$adjusted) && about$scale != "hazard") {
         paste0("Estimates", if (tested) " and tests", " are adjusted.")
       },
+      if (!isTRUE(about$regimes)) describe_later_stages(about),
       if (about$scale != "hazard") about[["note"]]
     ), collapse = " ")
   )

@@ -37,7 +37,7 @@ describe_outcome <- function(fit) {
   design <- fit$design
   type <- outcome_type(design)
   c(
-    describe_gaps(design), type$describe_coding(fit), describe_weights(design),
+    describe_gaps(design), describe_seen(fit), describe_weights(design),
     if (!is.null(fit$squared_for)) {
       paste(
         "Loss: squared in place of a robust one, as",
@@ -45,4 +45,12 @@ describe_outcome <- function(fit) {
       )
     }
   )
+}
+
+describe_seen <- function(fit) {
+  words <- outcome_type(fit$design)$describe_coding(as_seen(fit))
+  left <- sum(fit$members %in% leavers(fit$regime$design))
+  c(words, if (length(words) > 0 && left > 0) {
+    paste("Set aside: the outcomes of", count_of(left, "patient"), "who left")
+  })
 }

@@ -79,7 +79,7 @@ as_test <- function(test) {
 # The factor by which estimating the later stages changes the variance of an
 # earlier one's slopes: the same resamples, with and without refitting them.
 later_inflation <- function(fit, plan) {
-  if (length(fit$regime$stages) <= 1) {
+  if (!has_later_stages(fit)) {
     return(1)
   }
   plan[c("se", "resample", "count")] <- list("bootstrap", "exponential", 200)

@@ -39,7 +39,12 @@ describe_levels <- function(fit) {
   }
 }
 
+# With the later regrets an outcome is no longer binary, so no learner keeps an
+# earlier stage in range.
 describe_risks <- function(fit) {
+  if (has_later_stages(fit)) {
+    return(describe_impossible(fit))
+  }
   beyond <- if (!isTRUE(traits_of(fit)$summarised)) fitted_beyond(fit)
   if (!is.null(beyond)) {
     span <- signif(beyond$span, 2)
@@ -74,6 +79,10 @@ risks_mislead <- function(fit) {
     arm_indicators(design, best_arm(fit, design))
   kept <- !is.na(model$coefficients)
   root <- inverse_root(sqrt(model$weights) * x[, kept, drop = FALSE])
+  if (!is.null(design$cluster)) {
+    scores <- model$weights * model$residuals * x[, kept, drop = FALSE]
+    root <- tcrossprod(tcrossprod(root), by_unit(scores, design$cluster))
+  }
   gaps <- arm_columns(design, sides[, -1, drop = FALSE])
   gaps <- gaps[, kept[own], drop = FALSE]
   se <- sqrt(rowSums((gaps %*% root[own[kept], , drop = FALSE])^2))

@@ -4,31 +4,31 @@
 # where some mean is out by half of the range.
 notable_risks <- 0.05
 
-# That `share`, and the `span` of the means on a scale from 0 to 1; NULL if it
-# is not notable.
+# That `share`, and the `span` of the means on a scale from 0 to 1 between the
+# outcome's `ends`; NULL if it is not notable.
 fitted_beyond <- function(fit) {
   design <- fit$design
   exempt <- c(
     fit$loss$name != "squared", !is_capable(fit, "patient_intervals"),
-    !is_last_stage(fit), isTRUE(design$stratified$units)
+    isTRUE(design$stratified$units)
   )
   if (any(exempt)) {
     return(NULL)
   }
-  ends <- outcome_type(design)$range(design)
+  ends <- outcome_type(design)$range(as_seen(fit)$design)
   means <- (outcome_values(fit) - ends[1]) / max(diff(ends), 1e-300)
   # A saturated model gives a group with no events zero, but for rounding.
   beyond <- row_maximum(abs(means - 0.5)) > 0.5 + 1e-3
   share <- stats::weighted.mean(beyond, case_weights(design), na.rm = TRUE)
   span <- range(means[weighted_rows(design), ])
   least <- notable_risks / if (isTRUE(max(abs(span - 0.5)) > 1)) 5 else 1
-  if (isTRUE(share >= least)) list(share = share, span = span)
+  if (isTRUE(share >= least)) list(share = share, span = span, ends = ends)
 }
 
 describe_impossible <- function(fit) {
   beyond <- fitted_beyond(fit)
   if (!is.null(beyond)) {
-    ends <- outcome_type(fit$design)$range(fit$design)
+    ends <- beyond$ends
     span <- signif(ends[1] + diff(ends) * beyond$span, 3)
     paste0(
       "For ", percent_of(beyond$share), " of the patients this fit implies an ",

@@ -64,8 +64,24 @@ regime_cost <- function(regime) {
   sum(vapply(regime$stages, cost, numeric(1)))
 }
 
+has_later_stages <- function(fit) {
+  length(fit$regime$stages) > 1
+}
+
 is_last_stage <- function(fit) {
-  length(fit$regime$stages) <= 1 && is.null(fit$regime$size)
+  !has_later_stages(fit) && is.null(fit$regime$size)
+}
+
+# An earlier stage with the outcomes that were seen, in place of those with the
+# later regrets. Patients who left before a later decision have no weight.
+as_seen <- function(fit) {
+  if (has_later_stages(fit)) {
+    regime <- fit$regime$design
+    fit$design$outcome <- regime$outcome[fit$members]
+    fit$design$weights <-
+      case_weights(fit$design) * !fit$members %in% leavers(regime)
+  }
+  fit
 }
 
 # The last stage depends on no other, so what suits an ordinary fit suits it.
@@ -73,7 +89,7 @@ check_last_stage <- function(fit, method) {
   if (!is.null(fit$regime$size)) {
     abort("`m` needs se = \"bootstrap\" and resample = \"pairs\".")
   }
-  if (length(fit$regime$stages) > 1) {
+  if (has_later_stages(fit)) {
     abort(
       method, " would ignore that the later stages were estimated. Use the ",
       "pairs or exponential bootstrap, or ask for the last `stage` alone."

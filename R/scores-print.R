@@ -29,6 +29,7 @@ new_about <- function(
     clustered = !is.null(sample$design$cluster),
     lost = if (!is.null(fit$design$observed)) type$loss_words$noun,
     ranked = !is.null(type$compare), cause = fit$design$cause,
+    horizon = fit$design[["horizon"]],
     inverse = is_inverse_weighted(fit),
     skewed = skewed, cost = cost, budget = budget, tau = tau, given = given,
     by = by, scale = scale, ratio = !identical(scale, "difference"),

@@ -15,7 +15,9 @@ describe_estimand <- function(fit) {
   }
   paste0(
     "Estimand: the difference between arms in ", target, " ", outcome,
-    ", for patients with the same covariates.",
+    ", for patients with the same covariates",
+    if (has_later_stages(fit)) ", if later decisions follow their fitted rules",
+    ".",
     if (is_robust(fit)) {
       paste(
         " That holds if the baseline is right, or if treatment only shifts",
@@ -66,7 +68,7 @@ describe_mean_test <- function(test) {
     ". Test that the two contrasts are equal: ", describe_test(test), ".",
     if (isTRUE(test$p.value <= 0.05)) {
       paste(
-        " They disagree. Either the contrast lacks a term, such as a curve,",
+        " The two differ. Either the contrast lacks a term, such as a curve,",
         "which rrITR_flexible() would find; or treatment changes the outcome's",
         "spread or shape. kci_test() reacts to both. If the mean is what",
         "matters, as for costs, use loss = \"squared\"."

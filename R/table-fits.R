@@ -89,7 +89,7 @@ summary_notes <- function(summary) {
     describe_shares(summary$shares), describe_joint_test(summary$joint_test),
     sub(" (Whether the rule|itr_effects[(]).*", "", summary$verdict),
     sub(" Either the contrast.*", "", describe_mean_test(summary$mean_test)),
-    summary$notes[1]
+    summary$notes
   )
   gsub("\n", " ", notes)
 }
@@ -130,6 +130,8 @@ tree_table <- function(leaves, arms, digits, notes) {
       Recommended = as.character(leaves$arm)
     ), contrasts),
     "The treatment rule as a tree.",
-    c(notes, "Leaves were chosen for their effects, which are overstated.")
+    c(notes, if (nrow(leaves) > 1) {
+      "Leaves were chosen for their effects, which are overstated."
+    })
   )
 }

@@ -46,6 +46,8 @@ markdown_lines <- function(table) {
   rules <- paste0(strrep("-", widths), ":")
   rules[1] <- paste0(":", strrep("-", widths[1]))
   cells <- unname(lapply(table, escape_markdown))
+  heading <- nzchar(trimws(table[[1]])) & !nzchar(table[[2]])
+  cells[[1]][heading] <- paste0("**", trimws(cells[[1]][heading]), "**")
   c(
     paste("Table:", escape_markdown(attr(table, "caption"))), "",
     line(paste(escape_markdown(names(table)), collapse = " | ")),

@@ -115,6 +115,9 @@ paper_notes <- function(table, about) {
     if ("robust" %in% table$estimator) {
       paste0("A robust difference is the shift fitted under ", about$loss, ".")
     },
+    if (about$scale != "hazard" && !is.null(about[["horizon"]])) {
+      paste0("Events are counted up to time ", format(about$horizon), ".")
+    },
     describe_left(about),
     if (isTRUE(about$clustered)) "Intervals allow for clustering.",
     if (any(vapply(c(about$by), is.character, NA))) {

@@ -99,7 +99,7 @@ test_that("summary() names its estimand, and holds it against the mean", {
   by_mean <- update(fit, loss = "squared")
   expect_equal(summary$mean_test$coefficients, coef(by_mean))
   expect_match(printed(summary), "not the mean.*baseline is right.*-76.8")
-  expect_match(printed(summary), "They disagree.*a curve.*spread.*kci_test")
+  expect_match(printed(summary), "The two differ.*a curve.*spread.*kci_test")
   expect_null(summary(by_mean, "sandwich")$mean_test)
   expect_match(
     printed(summary(by_mean, "sandwich")), "in mean meddol[^.]*[.]\\s+Contrast"

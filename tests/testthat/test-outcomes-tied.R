@@ -125,6 +125,13 @@ test_that("impossible risks are counted, and point to the flexible fit", {
   odds <- 1.5 * large$age - 2 - large$treatment
   large$y <- withr::with_seed(1, rbinom(8000, 1, plogis(odds)))
   expect_one_warning(rrITR(y ~ age, large), "clearly prefers another arm")
+  # The same patients 25 times over are no more evidence than once.
+  copies <- cbind(large[rep(seq(1, 8000, 25), 25), ], id = 1:320)
+  copies$age <- pmin(pmax(copies$age, -2), 2)
+  expect_one_warning(rrITR(y ~ age, copies), "clearly prefers another arm")
+  fit <- expect_no_warning(rrITR(y ~ age, copies, cluster = id))
+  notes <- attr(itr_table(summary(fit, se = "sandwich")), "notes")
+  expect_match(notes, "impossible risk", all = FALSE)
   trial$y <- draw(0.3 + 0.3 * trial$sex)
   fit <- expect_no_warning(rrITR(y ~ age + sex, trial))
   expect_match(printed(kci_test(fit, R = 19)), "binary.*any effect .* reject")

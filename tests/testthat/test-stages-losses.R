@@ -267,3 +267,25 @@ test_that("restricted means beyond the horizon are pointed out", {
   steep <- suppressWarnings(fit_to(trial$time * exp(3 * trial$x)))
   expect_match(printed(steep), "impossible mean, outside 0 to 4")
 })
+
+test_that("an earlier stage prints what was seen, and what it assumes", {
+  trial <- survival_smart()
+  stayed <- trial[!trial$responds | !is.na(trial$a2), ]
+  first <- stayed[stayed$a1 == 0, ]
+  fit <- rrITR_stages(round(time), plain_stages, trial,
+    exposure = 1 + (x > 0), dropout = ~1
+  )
+  events <- format(sum(round(first$time)), big.mark = ",")
+  expect_match(printed(fit), paste("On arm 0:", events, "events"))
+  expect_match(printed(fit), paste("outcomes of", 600 - nrow(stayed)))
+  expect_match(summary(fit, stage = 1, R = 20)$estimand, "if later decisions")
+  expect_no_match(summary(fit, stage = 2, R = 20)$estimand, "later")
+  fit <- rrITR_stages(Surv(time, dead), plain_stages, trial,
+    horizon = 4, endpoint = "incidence", dropout = ~1
+  )
+  censored <- sum(!first$dead & first$time < 4)
+  expect_match(printed(fit), paste0("0 competing, ", censored, " censored"))
+  stages <- list(itr_stage(a1, ~x), plain_stages[[2]])
+  steep <- rrITR_stages(x > 0, stages, stayed)
+  expect_match(printed(steep), "impossible mean, outside 0 to 1")
+})
