@@ -16,7 +16,7 @@ new_estimate <- function(
     # The number of patients who followed its rule, what they are worth in equal
     # patients and in equal units, and whether they are too few for an error.
     followers = NULL, worth = NULL, n_effective = NULL, void = FALSE,
-    # Of a quantile: its interval, the range of the outcomes, the longer side of
+    # Of a quantile: its interval, the range of the outcomes, the two sides of
     # its 95% interval, and whether it sits on many tied outcomes.
     bounds = NULL, range = NULL, reach = NULL, lumpy = FALSE) {
   fields_of(new_estimate)

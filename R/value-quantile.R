@@ -42,7 +42,7 @@ estimate_quantile <- function(scored, sample, estimator, asymptotic, target) {
   ties <- sum(followers & sample$outcome == value)
   estimate$bounds <- as.list(pmin(bounds, c(net$ceiling, Inf)))
   estimate$range <- range(sample$outcome[sample$observation > 0])
-  estimate$reach <- max(abs(usual - value))
+  estimate$reach <- abs(usual - value)
   estimate$lumpy <- ties > 1 && diff(ends) > error$se
   estimate
 }
@@ -97,21 +97,32 @@ first_reaching <- function(values, reaches) {
 }
 
 # A quantile that sits on many tied outcomes moves in jumps, which no slope
-# describes. The error of a gain then spans both quantiles' intervals.
-widen_for_ties <- function(error, one, other) {
-  if (is.na(error$se) || !isTRUE(any(one$lumpy, other$lumpy))) {
-    return(error)
-  }
-  list(se = (one$reach + other$reach) / stats::qnorm(0.975), df = Inf)
+# describes. Each end of a `gain`'s interval is then recovered from the two
+# quantiles' own (Zou and Donner 2008), as if they were independent.
+tied_gain <- function(gain, df, fitted, other, sign, level) {
+  reach <- sqrt(fitted$reach^2 + rev(other$reach)^2)
+  if (sign < 0) reach <- rev(reach)
+  t <- stats::qt(c(0.975, (1 + level) / 2), df)
+  ends <- gain + c(-1, 1) * reach * (t[2] / t[1])
+  # An interval that ends at zero includes it, whatever the rounding.
+  facing <- reach[1 + (gain < 0)] * (1 + 1e-9) / t[1]
+  list(
+    se = mean(reach) / t[1], lower = ends[1], upper = ends[2],
+    p = student(gain, facing, df, level)$p, df = df
+  )
 }
 
-# A gain lies within the range of the outcomes. Where an interval passes the
-# ceiling it has no error, and spans both quantiles' intervals.
-quantile_gain_bounds <- function(row, fitted, other, sign) {
-  widest <- diff(fitted$range)
-  if (!is.na(row$se) || is.null(other$bounds)) {
-    return(list(max(row$lower, -widest), min(row$upper, widest)))
+# The `row` of a `gain`, which lies within the range of the outcomes. Where an
+# interval passes the ceiling it has no error, and spans both quantiles'.
+quantile_gain <- function(gain, row, fitted, other, sign, level) {
+  if (!is.na(row$se) && isTRUE(any(fitted$lumpy, other$lumpy))) {
+    row <- tied_gain(gain, row$df, fitted, other, sign, level)
   }
-  ends <- unlist(fitted$bounds) - rev(unlist(other$bounds))
-  as.list(if (sign > 0) ends else -rev(ends))
+  widest <- diff(fitted$range)
+  ends <- c(max(row$lower, -widest), min(row$upper, widest))
+  if (is.na(row$se) && !is.null(other$bounds)) {
+    ends <- unlist(fitted$bounds) - rev(unlist(other$bounds))
+    if (sign < 0) ends <- -rev(ends)
+  }
+  replace(row, c("lower", "upper"), as.list(ends))
 }

@@ -95,7 +95,6 @@ gain_row <- function(estimates, means, alike, sample, range, level) {
   }
   between <- fold_variance(gain, sample) + 2 * (1 - alike) * sum(shared)
   error <- sampling_error(gain, sample, if (alike < 1) between else 0)
-  if (alike < 1) error <- widen_for_ties(error, fitted, other)
   quantiles <- !is.null(fitted$bounds)
   row <- if (quantiles || error$se %in% 0 && alike == 1) {
     student(gain$value, error$se, error$df, level)
@@ -108,7 +107,7 @@ gain_row <- function(estimates, means, alike, sample, range, level) {
   }
   row <- c(error["se"], row, error["df"])
   if (quantiles && alike < 1) {
-    row[c("lower", "upper")] <- quantile_gain_bounds(row, fitted, other, sign)
+    row <- quantile_gain(gain$value, row, fitted, other, sign, level)
   }
   names(row) <- paste0("gain_", names(row))
   c(list(gain = gain$value), row)

@@ -149,3 +149,16 @@ test_that("the gain in a binary outcome's quantile stays in range", {
   value <- itr_value(rrITR(y ~ x, trial), estimator = "ipw", tau = 0.5)
   expect_equal(range(value$gain_lower, value$gain_upper), c(-1, 1))
 })
+
+test_that("a gain in a tied median has the ends that its two medians give", {
+  sprays <- droplevels(subset(OrchardSprays, treatment %in% c("A", "E")))
+  for (maximize in c(TRUE, FALSE)) {
+    fit <- rrITR(decrease ~ 1, sprays, loss = "squared", maximize = maximize)
+    table <- itr_value(fit, tau = 0.5, estimator = "ipw")
+    gain <- table[which.max(table$gain), ]
+    # Every E exceeds every A.
+    expect_gte(gain$gain_lower, 39 - 12)
+    expect_lte(gain$gain_upper, 114 - 2)
+    expect_lt(gain$gain_p, 0.05)
+  }
+})
