@@ -56,12 +56,20 @@ effect_notes <- function(table, about) {
 }
 
 describe_left <- function(about) {
-  if (isTRUE(about[["left"]] > 0)) {
-    paste(
-      "The counts omit", count_of(about$left, "patient"), "who left before a",
-      "decision, for whom the others are weighted."
-    )
-  }
+  c(
+    if (isTRUE(about[["left"]] > 0)) {
+      paste(
+        "The counts omit", count_of(about$left, "patient"), "who left before a",
+        "decision, for whom the others are weighted."
+      )
+    },
+    if (isTRUE(about[["missing"]] > 0)) {
+      paste(
+        "The counts include", count_of(about$missing, "patient"), "with no",
+        "outcome, for whom the others are weighted."
+      )
+    }
+  )
 }
 
 describe_later_stages <- function(about) {

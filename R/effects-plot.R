@@ -33,6 +33,7 @@ plot_effects <- function(table, about, ...) {
     xlab = effect_label(table, about),
     sub = paste(c(
       paste0("Each arm has ", cell_words(table, about), "."),
+      describe_left(about),
       if (isTRUE(about$adjusted) && about$scale != "hazard") {
         paste0("Estimates", if (tested) " and tests", " are adjusted.")
       },

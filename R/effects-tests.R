@@ -39,7 +39,9 @@ infer_effects <- function(effects, cells, grouping, sample, plan) {
   }
   own <- vapply(unique(pair), \(one) test(pair == one)$p.value, 0)
   table$p.interaction <- unname(own[pair])
-  list(table = table, test = test(cells$versus == 1))
+  # Embedded regimes may be one and the same.
+  repeated <- cells$arm %in% which(duplicated(sample$options$rules))
+  list(table = table, test = test(cells$versus == 1 & !repeated))
 }
 
 # The ends and the p-value of an `effect` whose error is `se`.

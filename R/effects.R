@@ -57,9 +57,10 @@
 #' before the first decision.
 #'
 #' With `stage`, the arms of that stage are compared among those who face it, if
-#' later decisions follow the fitted rule. Those rules are cross-fitted, and
-#' `by` may use the history so far. Regimes have `"aipw"` rows only, and no
-#' fitted groups, other `target` or hazard ratios.
+#' later decisions follow the fitted rule. Those rules are cross-fitted, so
+#' where later arms are nearly tied the estimate moves with `seed`. `by` may use
+#' the history so far. Regimes have `"aipw"` rows only, and no fitted groups,
+#' other `target` or hazard ratios.
 #'
 #' @param by How to group the patients:
 #'   * `NULL`: everyone together.

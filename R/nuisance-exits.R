@@ -30,9 +30,10 @@ is_final <- function(exit) {
 
 # The positions of the patients who left before a decision.
 leavers <- function(design) {
-  unlist(lapply(design$exits, function(exit) {
+  left <- unlist(lapply(design$exits, function(exit) {
     if (!is.null(exit$before)) exit$members[!exit$observed]
   }))
+  if (!is.null(left)) left[case_weights(design)[left] > 0]
 }
 
 # A regime's design, with the `observation` and `retention` weights of its

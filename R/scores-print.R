@@ -15,6 +15,9 @@ new_about <- function(
   type <- outcome_type(fit$design)
   written <- column_label(variable_name(fit$request$formula[[2]]), fit)
   percent <- is_percent(sample) && is.null(tau)
+  members <- sample$options$members
+  left <- members %in% leavers(sample$design)
+  lost <- sample$observation[members] == 0 & sample$weights[members] > 0
   own_word <- percent || is.null(tau) && !type$is_chance
   list(
     basis = sample$basis, folds = sample$plan$folds, level = level,
@@ -36,7 +39,8 @@ new_about <- function(
     target = target, arms = arm_labels(sample$options %||% fit$design),
     stage = sample$options$stage, stages = length(sample$stages),
     regimes = !is.null(sample$options$rules) && is.null(sample$options$stage),
-    left = sum(sample$options$members %in% leavers(sample$design)), loss = loss,
+    left = sum(left), loss = loss,
+    missing = if (is.null(fit$design$time)) sum(lost & !left),
     squared = !is.null(scale) && !is_robust(fit),
     varying = !is.null(scale) && nrow(fit$propensity$values) > 1,
     labels = labels, predicted = predicted

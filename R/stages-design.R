@@ -8,7 +8,8 @@ prepare_stages <- function(request, requests) {
     for (name in names(Filter(length, patients$gaps[-1]))) {
       in_stage(name, warn_ineligible(
         requests[[name]], patients$gaps[[name]], frame[["(row)"]],
-        requests[[1]]$treatment$value, patients$paths[[name]]
+        requests[[1]]$treatment$value,
+        patients$paths[seq_len(match(name, names(requests)))]
       ))
     }
     if (is.null(request$dropout)) warn_left(patients$paths, is_timed(frame))

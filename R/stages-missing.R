@@ -30,11 +30,14 @@ regime_gaps <- function(request) {
 }
 
 # Warns if a variable of a later stage is missing for all of some group of
-# `rows`, whether overall or within one of the first stage's `arms`.
-warn_ineligible <- function(request, gaps, rows, arms, path) {
-  # Those who were declared eligible and left have a warning of their own.
-  declined <- path$gone & !is.null(request$eligible)
-  rows <- rows[!path$faces %in% FALSE & !declined]
+# `rows`, whether overall or within one of the first stage's `arms`. The
+# `paths` end with that stage's.
+warn_ineligible <- function(request, gaps, rows, arms, paths) {
+  path <- paths[[length(paths)]]
+  # Those who left earlier, or though declared eligible, have their own warning.
+  left <- has_left(utils::head(paths, -1)) |
+    path$gone & !is.null(request$eligible)
+  rows <- rows[!path$faces %in% FALSE & !left]
   sets <- c(list(rows), split(rows, arms[rows]))
   columns <- Filter(\(x) is.atomic(x) && is.null(dim(x)), request$data)
   for (name in names(gaps)) {

@@ -20,7 +20,7 @@ variation_test.rrITR <- function(fit, plan, inference = NULL, ...) {
 describe_verdict <- function(fit, test, inference) {
   best <- lazily(describe_best_arm(fit, inference))
   if (is.null(test)) {
-    return(paste("Verdict: the contrast is the same for all patients.", best()))
+    return(paste("Verdict: the model has one contrast for everyone.", best()))
   }
   if (is.na(test$p.value)) {
     return("Verdict: none, as there is no test of whether the effect varies.")

@@ -91,7 +91,7 @@ summary_notes <- function(summary) {
     sub(" Either the contrast.*", "", describe_mean_test(summary$mean_test)),
     summary$notes
   )
-  gsub("\n", " ", notes)
+  sub("([^.])$", "\\1.", gsub("\n", " ", notes))
 }
 
 #' @export

@@ -107,10 +107,11 @@ paper_notes <- function(table, about) {
       describe_adjustment(about)
     },
     if (isTRUE(about$ranked)) {
-      paste(
-        "The net chance is that of doing better less that of doing worse, and",
-        "the win odds share ties equally."
-      )
+      if (about$ratio) {
+        "The win odds share ties equally."
+      } else {
+        "The net chance is that of doing better less that of doing worse."
+      }
     },
     if ("robust" %in% table$estimator) {
       paste0("A robust difference is the shift fitted under ", about$loss, ".")
@@ -142,7 +143,10 @@ describe_all_arms <- function(table, about) {
 }
 
 describe_adjustment <- function(about) {
-  allowed <- c(if (isTRUE(about$adjusted)) "covariates", about$lost)
+  allowed <- c(
+    if (isTRUE(about$adjusted)) "covariates",
+    if (isTRUE(about$inverse)) "each patient's chance of treatment", about$lost
+  )
   if (length(allowed) == 0) {
     return("Estimates are not adjusted for covariates.")
   }

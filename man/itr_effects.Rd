@@ -161,9 +161,10 @@ before a decision are counted in \code{n} alone. \code{by} may use what was know
 before the first decision.
 
 With \code{stage}, the arms of that stage are compared among those who face it, if
-later decisions follow the fitted rule. Those rules are cross-fitted, and
-\code{by} may use the history so far. Regimes have \code{"aipw"} rows only, and no
-fitted groups, other \code{target} or hazard ratios.
+later decisions follow the fitted rule. Those rules are cross-fitted, so
+where later arms are nearly tied the estimate moves with \code{seed}. \code{by} may use
+the history so far. Regimes have \code{"aipw"} rows only, and no fitted groups,
+other \code{target} or hazard ratios.
 }
 
 \examples{

@@ -289,3 +289,35 @@ test_that("an earlier stage prints what was seen, and what it assumes", {
   steep <- rrITR_stages(x > 0, stages, stayed)
   expect_match(printed(steep), "impossible mean, outside 0 to 1")
 })
+
+test_that("rows of no weight are not counted among those who left", {
+  trial <- survival_smart()
+  left <- which(trial$responds & is.na(trial$a2))
+  trial$w <- replace(rep(1, 600), left[-(1:5)], 0)
+  fit <- rrITR_stages(time, plain_stages, trial, "squared", w, dropout = ~1)
+  expect_match(printed(itr_effects(fit)), "omit 5 patients")
+})
+
+test_that("embedded regimes that are the same are tested once", {
+  trial <- survival_smart(declining = -Inf)
+  trial$again <- trial$responds & trial$a1 == 1
+  trial$a2[!trial$again] <- NA
+  tests <- lapply(0:1, function(first) {
+    stages <- list(
+      itr_stage(a1, reference = first), itr_stage(a2, eligible = again)
+    )
+    fit <- rrITR_stages(time, stages, trial, "squared")
+    attr(itr_effects(fit, ~ x > 0), "tests")
+  })
+  expect_identical(tests[[2]]$df, 2L)
+  expect_equal(tests[[2]]$statistic, tests[[1]]$statistic)
+})
+
+test_that("those who left earlier are not said to have been ineligible", {
+  trial <- survival_smart()
+  trial$goes_on <- !is.na(trial$a2) | ifelse(trial$responds, NA, FALSE)
+  trial$a3 <- ifelse(trial$goes_on, rep(0:1, each = 300), NA)
+  stages <- c(plain_stages, list(itr_stage(a3, eligible = goes_on)))
+  said <- capture_warnings(rrITR_stages(time, stages, trial, "squared"))
+  expect_match(said, "^[0-9]+ patients left before stage2")
+})

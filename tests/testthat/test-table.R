@@ -78,3 +78,11 @@ test_that("a forest plot wraps its labels, and labels the rows of many arms", {
   words <- expect_legible(plot(doses), c(504, 504))
   expect_length(grep("^ +arm 4", words), 2)
 })
+
+test_that("a table says how many of its patients had no outcome", {
+  trial <- incomplete_trial()
+  effects <- itr_effects(toy_fit(trial, dropout = ~age))
+  said <- paste("include", sum(is.na(trial$y)), "patients with no outcome")
+  expect_match(attr(itr_table(effects), "notes"), said, all = FALSE)
+  expect_no_match(printed(itr_effects(toy_fit())), "no outcome")
+})
