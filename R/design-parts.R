@@ -76,6 +76,15 @@ head_weights <- function(design) {
   design$head_weights %||% case_weights(design)
 }
 
+# The factors, which average one, that turn a mean under the case weights into
+# one over the patients.
+per_head <- function(design) {
+  if (is.null(design$head_weights)) {
+    return(1)
+  }
+  zero_if_na(proportions(design$head_weights) / proportions(design$weights))
+}
+
 weighted_rows <- function(design) {
   weights <- design$weights
   if (is.null(weights)) seq_along(design$arm) else which(weights > 0)

@@ -88,7 +88,7 @@ rule_groups <- function(stage) {
 # together would sort the folds by their intercepts, which are highest for the
 # folds whose own patients did worst.
 quantile_groups <- function(predictions, stage, count) {
-  ranked <- lapply(predictions, rank_values, case_weights(stage$design), count)
+  ranked <- lapply(predictions, rank_values, head_weights(stage$design), count)
   at_cutoff <- cutoff_sensitivity(predictions, stage, count, ranked)
   groups <- lapply(ranked, `[[`, "group")
   labels <- paste0("Q", seq_len(count))
@@ -105,7 +105,7 @@ quantile_groups <- function(predictions, stage, count) {
 # Each patient's sensitivity (see scores-folds.R) at each cutoff between groups.
 cutoff_sensitivity <- function(predictions, stage, count, ranked = NULL) {
   ranked <- ranked %||%
-    lapply(predictions, rank_values, case_weights(stage$design), count)
+    lapply(predictions, rank_values, head_weights(stage$design), count)
   vapply(seq_len(count - 1), function(index) {
     margins <- Map(\(x, ranks) x - ranks$cutoffs[index], predictions, ranked)
     sensitivity(margins, stage$fold)

@@ -19,7 +19,8 @@ qini_area <- function(sample, level) {
     estimate_mean(scored, sample, population, "aipw")
   }
   benefits <- lapply(benefits, row_maximum)
-  ranks <- lapply(benefits, rank_shares, population$weights)
+  heads <- per_head(stage$design)
+  ranks <- lapply(benefits, rank_shares, heads * population$weights)
   ranks <- own_fold(ranks, stage$fold)
   ranked <- if (is.null(sample$plan)) {
     estimate_at(ranks)
@@ -30,7 +31,7 @@ qini_area <- function(sample, level) {
   half <- estimate_at(1 / 2)
   # The ranks average a half by construction, so the mean effect adds no error.
   effect <- 2 * (half$value - estimate_at(0)$value)
-  ranked <- net_of_costs(ranked, effect * (ranks - 1 / 2))
+  ranked <- net_of_costs(ranked, effect * heads * (ranks - 1 / 2))
   area <- combine_estimates(ranked, half, sign, -sign)
   # Dependence between folds at most doubles a variance.
   alone <- sampling_error(area, sample, 0)$se^2

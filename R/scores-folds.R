@@ -64,7 +64,7 @@ decide <- function(stage, limits = NULL) {
     lots[tie$rows, 1] <- 1 - tie$chance
     lots[cbind(tie$rows, tie$arm)] <- tie$chance
     chances[stage$fold == fold, ] <- lots[stage$fold == fold, ]
-    shares[[fold]][] <- proportions(colSums(case_weights(design) * lots))
+    shares[[fold]][] <- proportions(colSums(head_weights(design) * lots))
   }
   decision <- list(
     chances = chances, shares = own_shares(shares, everyone, stage$fold),
@@ -124,9 +124,10 @@ sensitivity <- function(margins, fold) {
 # every patient. For each fold, the share of each cell in each.
 cell_shares <- function(choices, count, design, cells) {
   size <- max(cells, 1L)
+  weights <- design$head_weights %||% design$weights
   lapply(choices, function(choice) {
     places <- cells + (choice - 1L) * size
-    totals <- sums_at(design$weights, places, size * count)
+    totals <- sums_at(weights, places, size * count)
     zero_if_na(row_shares(matrix(totals, size)))
   })
 }

@@ -7,8 +7,7 @@ value_table <- function(rules, sample, target) {
   # A number keeps the paper's estimator, which has no range to leave.
   targeted <- is.null(target$tau) && any(is.finite(sample$range))
   scored <- lapply(rules, rule_scores, sample, if (targeted) everyone)
-  sign <- direction(sample$design)
-  charge <- sign * c(0, target$cost)
+  charge <- direction(sample$design) * c(0, target$cost)
   range <- if (all(charge == 0)) sample$range else c(-Inf, Inf)
   followed <- vapply(scored, function(scored) {
     effective_units(inverse_weights(scored, sample, everyone)) >=
@@ -22,7 +21,7 @@ value_table <- function(rules, sample, target) {
         return(estimate_quantile(scored, sample, estimator, asymptotic, target))
       }
       estimate <- estimate_mean(scored, sample, everyone, estimator, asymptotic)
-      net_of_costs(estimate, amounts_paid(scored$rule[[1]], charge, sign))
+      net_of_costs(estimate, amounts_paid(scored$rule[[1]], charge, sample))
     }, scored, followed & has_paper_formula(sample, estimator))
     values <- lapply(estimates, value_row, sample, range, target$level)
     means <- Map(function(estimate, row) {
@@ -62,13 +61,14 @@ has_paper_formula <- function(sample, estimator) {
 # Each patient's cost. A budget fixes the share who are treated, so whoever is
 # treated beyond it displaces a patient at the cutoff, and is charged that one's
 # benefit (Luedtke and van der Laan 2016).
-amounts_paid <- function(decision, charge, sign) {
+amounts_paid <- function(decision, charge, sample) {
   paid <- if (any(charge != 0)) c(decision$chances %*% charge) else 0
   if (!any(decision$cutoff != 0)) {
     return(paid)
   }
-  beyond <- decision$shares[, 1] - decision$chances[, 1]
-  paid + sign * replace(decision$cutoff * beyond, beyond == 0, 0)
+  design <- sample$stages[[1]]$design
+  beyond <- per_head(design) * (decision$shares[, 1] - decision$chances[, 1])
+  paid + direction(design) * replace(decision$cutoff * beyond, beyond == 0, 0)
 }
 
 value_row <- function(estimate, sample, range, level) {

@@ -116,3 +116,22 @@ test_that("outcomes and their intervals are those of least squares", {
   lasso <- toy_fit(estimator = rrITR_lasso)
   expect_refusal(predict(lasso, type = "outcome", interval = TRUE), "selected")
 })
+
+test_that("budgets, lots and quartiles count patients, and not exposure", {
+  trial <- withr::with_seed(1, {
+    x <- rnorm(4000)
+    treatment <- rep(0:1, 2000)
+    rate <- 2 * exp(-treatment * plogis(2 * x))
+    data.frame(x, treatment, years = exp(x), k = rpois(4000, exp(x) * rate))
+  })
+  fit <- rrITR(k ~ x, trial, exposure = years, maximize = FALSE)
+  given <- list(own = predict(fit, budget = 0.2))
+  table <- itr_value(fit, estimator = "aipw", budget = 0:10 / 10, rules = given)
+  value <- with(table[table$budget == 0.2, ], setNames(value, rule))
+  lots <- sum(c(0.8, 0.2) * value[c("all 0", "all 1")])
+  expect_near(value[c("random", "fitted")], c(lots, value[["own"]]), 0.01)
+  groups <- itr_effects(fit, "benefit", estimator = "aipw")
+  expect_near(groups$n, rep(1000, 4), 20)
+  area <- sum(table$gain[table$rule == "random"]) / 10
+  expect_near(attr(groups, "qini")$estimate / area, 1, 0.1)
+})
