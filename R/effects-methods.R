@@ -56,19 +56,16 @@ effect_notes <- function(table, about) {
 }
 
 describe_left <- function(about) {
-  c(
-    if (isTRUE(about[["left"]] > 0)) {
-      paste(
-        "The counts omit", count_of(about$left, "patient"), "who left before a",
-        "decision, for whom the others are weighted."
-      )
-    },
-    if (isTRUE(about[["missing"]] > 0)) {
-      paste(
-        "The counts include", count_of(about$missing, "patient"), "with no",
-        "outcome, for whom the others are weighted."
+  say <- function(count, ...) {
+    if (isTRUE(count > 0)) {
+      paste("In all,", count_of(count, "patient"), ..., "and the others are",
+        "weighted for them."
       )
     }
+  }
+  c(
+    say(about[["left"]], "left before a decision. The counts omit them,"),
+    say(about[["missing"]], "had no outcome. The counts include them,")
   )
 }
 

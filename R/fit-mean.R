@@ -125,16 +125,25 @@ mean_rule <- function(fit, centred, weights, clear) {
   )
 }
 
-# The sentence that warns a user who left the loss at its default, or NULL.
-describe_missed <- function(fit) {
+# The sentence that says how much the mean would change, or NULL.
+describe_gap <- function(fit) {
   gap <- if (is_robust(fit) && !has_collapsed(fit)) mean_gap(fit, FALSE)
   if (isTRUE(gap$differing >= notable_change)) {
     paste0(
       "A fit to the mean differs from this robust one beyond chance, and ",
       "would give about ", percent_of(gap$differing), " of the patients ",
-      "another arm. A robust loss takes for outliers a minority who gain or ",
-      "lose greatly, such as responders or a group that the contrast misses. ",
-      "If their outcomes are real, use ",
+      "another arm."
+    )
+  }
+}
+
+# The warning for a user who left the loss at its default, or NULL.
+describe_missed <- function(fit) {
+  if (!is.null(gap <- describe_gap(fit))) {
+    paste0(
+      gap, " A robust loss takes for outliers a minority who gain or lose ",
+      "greatly, such as responders or a group that the contrast misses. If ",
+      "their outcomes are real, use ",
       if (is.null(traits_of(fit)$loss)) {
         "loss = \"squared\"; if not, give loss = \"huber\"."
       } else {

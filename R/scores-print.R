@@ -25,7 +25,9 @@ new_about <- function(
     source = sample$source,
     maximize = fit$design$maximize, units = unit_count(sample$design),
     percent = percent, mean = if (own_word) type$mean else "mean",
-    note = type$describe_evidence(sample$stages[[1]]$design),
+    note = c(
+      type$describe_evidence(sample$stages[[1]]$design), describe_timing(fit)
+    ),
     # Of a censored outcome, whether the user wants its event to happen.
     seeks_event = fit$design$maximize != type$maximize,
     adjusted = any(vapply(sample$stages, has_covariates, NA)),

@@ -43,7 +43,8 @@
 #' @param fit A fit from [rrITR()] or one of its relatives, of one stage.
 #' @param newdata Other patients, with their outcomes and treatments. Incomplete
 #'   rows are left out. They get the fit's rule and propensity model, but
-#'   dropout and the `"mean"` model are estimated among them.
+#'   dropout, the arms' observed shares and the `"mean"` model are estimated
+#'   among them.
 #' @param folds The number of folds for cross-fitting: each patient is judged by
 #'   a rule, an outcome model and a propensity fitted to the other folds.
 #'   Clusters are kept whole, and folds are balanced by arm. By default there

@@ -16,6 +16,7 @@ stage_fit <- function(fit, stage, m = NULL) {
     new_variable(one_per_row(view$design$rows, view$design))
   view$call <- fit$call
   view$name <- names(fit$stages)[index]
+  view$is_later <- index > 1
   view$regime <- unclass(fit)[c("design", "control")]
   view$regime$stages <- fit$stages[index:last]
   view$regime$size <- resample_size(fit, index, m)
@@ -97,12 +98,23 @@ describe_heading.rrITR_view <- function(fit, title) {
     if (!is.null(request$eligible$source)) {
       paste("Eligible:", source(request$eligible))
     },
-    describe_arms(fit$design), describe_strata(fit$design),
-    describe_propensity(fit),
+    describe_timing(fit), describe_arms(fit$design),
+    describe_strata(fit$design), describe_propensity(fit),
     if (!is.null(fit$regime$size)) {
       paste("Bootstrap: m-out-of-n, with m =", big_number(fit$regime$size))
     }
   )
+}
+
+# Censoring is weighted for only up to the horizon, and no data say when a
+# decision came.
+describe_timing <- function(fit) {
+  if (isTRUE(fit[["is_later"]]) && !is.null(fit$design$time)) {
+    paste(
+      "This assumes that the decision came before the horizon. Any patient",
+      "for whom it came later must not be eligible."
+    )
+  }
 }
 
 describe_regime <- function(fit) {

@@ -187,7 +187,7 @@ itr_table.rrITR_value <- function(x, digits = NULL) {
   )
   new_table(columns, paste0(value_label(about), " under each rule."), c(
     about[["note"]], describe_limits(about),
-    sub(" Use `folds`.*", "", attr(x, "basis")),
+    sub(" Use `folds`.*", "", attr(x, "basis")), describe_thin_gains(x),
     if (isTRUE(about$skewed)) skewed_note, "CI, confidence interval."
   ))
 }

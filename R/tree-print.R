@@ -34,6 +34,7 @@ describe_tree <- function(fit) {
   cost <- tree_cost(fit)
   c(
     if (!is_leaf(fit$tree)) describe_idle_split(wrapped_fit(fit)),
+    describe_gap(wrapped_fit(fit)),
     if (any(cost != 0)) {
       costs <- paste(signif(cost, 4), "for", arm_names(design)[-1])
       paste0("Gains are net of a cost of ", list_items(costs), ".")

@@ -38,15 +38,19 @@ print.rrITR_value <- function(x, digits = 4, ...) {
   cat("\n")
   write_paragraphs(c(
     about[["note"]], describe_limits(about), attr(x, "basis"),
-    if (any(own$gain_df < 4 & own$gain_se > 0, na.rm = TRUE)) {
-      paste(
-        "A gain's interval is wide for its error where it rests on few",
-        "patients or clusters, as when two rules seldom differ."
-      )
-    },
+    describe_thin_gains(own),
     if (isTRUE(about$skewed)) paste(skewed_note, "`tau = 0.5` gives medians.")
   ))
   invisible(x)
+}
+
+describe_thin_gains <- function(table) {
+  if (any(table$gain_df < 4 & table$gain_se > 0, na.rm = TRUE)) {
+    paste(
+      "A gain's interval is wide for its error where it rests on few",
+      "patients or clusters, as when two rules seldom differ."
+    )
+  }
 }
 
 # For example "Mean cd4, net of costs (larger is better)".

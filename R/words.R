@@ -115,7 +115,7 @@ interval_text <- function(marks, digits, percent = FALSE, decimals = NULL) {
   ends <- marks[c("estimate", "lower", "upper")]
   text <- format_together(ends, digits, percent, decimals)
   interval <- paste0(" (", text$lower, " to ", text$upper, ")")
-  interval[is.na(ends$lower) & is.na(ends$upper)] <- ""
+  interval[!is.finite(ends$lower) & !is.finite(ends$upper)] <- ""
   estimate <- replace(text$estimate, is.na(ends$estimate), "not estimable")
   paste0(estimate, interval)
 }

@@ -39,7 +39,8 @@ with everyone first and then each variable's groups in turn.
 
 \item{newdata}{Other patients, with their outcomes and treatments. Incomplete
 rows are left out. They get the fit's rule and propensity model, but
-dropout and the \code{"mean"} model are estimated among them.}
+dropout, the arms' observed shares and the \code{"mean"} model are estimated
+among them.}
 
 \item{estimator}{\code{"aipw"}, \code{"robust"} or both.}
 

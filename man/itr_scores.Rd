@@ -11,7 +11,8 @@ itr_scores(fit, newdata = NULL, folds = 10, seed = 1, outcomes = NULL)
 
 \item{newdata}{Other patients, with their outcomes and treatments. Incomplete
 rows are left out. They get the fit's rule and propensity model, but
-dropout and the \code{"mean"} model are estimated among them.}
+dropout, the arms' observed shares and the \code{"mean"} model are estimated
+among them.}
 
 \item{folds}{The number of folds for cross-fitting: each patient is judged by
 a rule, an outcome model and a propensity fitted to the other folds.

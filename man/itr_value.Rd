@@ -24,7 +24,8 @@ itr_value(
 
 \item{newdata}{Other patients, with their outcomes and treatments. Incomplete
 rows are left out. They get the fit's rule and propensity model, but
-dropout and the \code{"mean"} model are estimated among them.}
+dropout, the arms' observed shares and the \code{"mean"} model are estimated
+among them.}
 
 \item{estimator}{\code{"ipw"}, \code{"aipw"} or both.}
 

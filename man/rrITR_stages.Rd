@@ -192,7 +192,9 @@ Patients are weighted by one over their chance of being followed to their
 event or the horizon (Lunceford, Davidian and Tsiatis 2002). That is Kaplan
 and Meier's estimate within each first arm, or Cox's on the terms of
 \code{dropout} that were known at the start. Censoring must not depend on later
-arms or outcomes.
+arms or outcomes. A patient whose decision came after the horizon must not be
+\code{eligible} for it, or that stage's effect is diluted by an amount that
+depends on the censoring.
 
 With \code{exposure}, a regime's rate allows for its first arm's effect on the
 time at risk, but is standardised over that of later arms.

@@ -94,7 +94,7 @@ test_that("events and patients are counted among the same people", {
   follows <- first & !trial$a2 %in% 1
   regimes <- itr_effects(fit)
   expect_equal(counts(regimes), c(sum(event[follows]), sum(follows)))
-  expect_match(printed(regimes), paste("omit", sum(left), "patients"))
+  expect_match(printed(regimes), paste("In all,", sum(left), "patients left"))
 })
 
 test_that("the bootstrap refits the weights of the whole regime", {
@@ -295,7 +295,7 @@ test_that("rows of no weight are not counted among those who left", {
   left <- which(trial$responds & is.na(trial$a2))
   trial$w <- replace(rep(1, 600), left[-(1:5)], 0)
   fit <- rrITR_stages(time, plain_stages, trial, "squared", w, dropout = ~1)
-  expect_match(printed(itr_effects(fit)), "omit 5 patients")
+  expect_match(printed(itr_effects(fit)), "In all, 5 patients left")
 })
 
 test_that("embedded regimes that are the same are tested once", {
@@ -320,4 +320,13 @@ test_that("those who left earlier are not said to have been ineligible", {
   stages <- c(plain_stages, list(itr_stage(a3, eligible = goes_on)))
   said <- capture_warnings(rrITR_stages(time, stages, trial, "squared"))
   expect_match(said, "^[0-9]+ patients left before stage2")
+})
+
+test_that("a later stage says that its decision must precede the horizon", {
+  fit <- rrITR_stages(Surv(time, dead), plain_stages, survival_smart(),
+    horizon = 4, dropout = ~1
+  )
+  expect_match(printed(fit), "came before the horizon")
+  expect_match(printed(itr_effects(fit, stage = 2)), "came before the horizon")
+  expect_no_match(printed(itr_effects(fit)), "came before the horizon")
 })

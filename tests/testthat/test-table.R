@@ -82,7 +82,7 @@ test_that("a forest plot wraps its labels, and labels the rows of many arms", {
 test_that("a table says how many of its patients had no outcome", {
   trial <- incomplete_trial()
   effects <- itr_effects(toy_fit(trial, dropout = ~age))
-  said <- paste("include", sum(is.na(trial$y)), "patients with no outcome")
+  said <- paste("In all,", sum(is.na(trial$y)), "patients had no outcome")
   expect_match(attr(itr_table(effects), "notes"), said, all = FALSE)
   expect_no_match(printed(itr_effects(toy_fit())), "no outcome")
 })

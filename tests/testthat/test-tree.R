@@ -212,3 +212,13 @@ test_that("the plot shows every question and arm, legibly", {
   fit <- rrITR(y ~ `age at randomisation` + weight + site, trial, NULL, "huber")
   expect_legible(plot(itr_tree(fit, 3, keep = 1)))
 })
+
+test_that("a tree says when the mean would advise otherwise", {
+  trial <- toy_trial(2000)
+  responds <- trial$treatment == trial$treatment[1] & seq_len(2000) %% 5 == 0
+  trial$y <- withr::with_seed(7, rnorm(2000)) + 8 * responds -
+    0.8 * (trial$treatment == trial$treatment[1])
+  tree_of <- \(loss) itr_tree(rrITR(y ~ age, trial, loss = loss))
+  expect_match(printed(tree_of("huber")), "A fit to the mean differs")
+  expect_no_match(printed(tree_of("squared")), "A fit to the mean differs")
+})
