@@ -45,7 +45,8 @@ robust_effects <- function(cells, grouping, sample, means, plan) {
     if (!is.null(found$influence)) {
       effect$influence <- replace(0 * sample$weights, rows, found$influence)
     }
-    if (isTRUE(found$se > 0)) {
+    # A group that is fitted exactly leaves only rounding for an error.
+    if (isTRUE(found$se > 1e-12 * max(abs(sample$outcome[rows]), 0))) {
       effect[c("se", "df")] <- found[c("se", "df")]
       effect$value <- clamp(found$value, c(-widest, widest))
     }

@@ -181,3 +181,13 @@ test_that("effects are plotted and tidied, for a quantile process too", {
   expect_equal(tidy(single)$std.error, single$se)
   expect_identical(par("mai"), margins)
 })
+
+test_that("a group that is fitted exactly has no robust effect", {
+  trial <- toy_trial()
+  few <- seq_len(nrow(trial)) <= 20
+  treated <- trial$treatment == trial$treatment[1]
+  trial$y[few] <- (0.3 + trial$age / 7 + 0.7 * treated)[few]
+  fit <- rrITR(y ~ age, cbind(trial, few), loss = "squared")
+  effects <- itr_effects(fit, ~few, estimator = "robust")
+  expect_identical(is.na(effects$p.value), c(FALSE, TRUE))
+})
