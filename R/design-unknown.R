@@ -67,7 +67,13 @@ warn_unknown <- function(fit, design = fit$design) {
   }
 }
 
-# The case weights of the patients who get an arm, and zero for the others.
+# What the patients who get an arm count for in a share of the patients; zero
+# for the others.
 advised_weights <- function(fit) {
   head_weights(fit$design) * !is_unknown(fit)
+}
+
+# The same in a mean outcome, where a rate counts by its exposure.
+valued_weights <- function(fit) {
+  case_weights(fit$design) * !is_unknown(fit)
 }

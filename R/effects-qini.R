@@ -56,11 +56,12 @@ rank_shares <- function(values, weights) {
 describe_qini <- function(qini, about) {
   if (NROW(qini) > 0 && !anyNA(qini$se)) {
     ends <- signif(qini[c("estimate", "lower", "upper")] * 100^about$percent, 3)
-    paste0(
+    area <- paste0(
       "Area under the Qini curve", if (!is.null(qini$tau)) " at tau ", qini$tau,
       ": ", ends$estimate, if (about$percent) " percentage points",
       " (", ends$lower, " to ", ends$upper, "), one-sided ",
       p_phrase(format_p(qini$p.value)), "."
     )
+    c(area, describe_ranking(about))
   }
 }

@@ -117,11 +117,12 @@ mean_rule <- function(fit, centred, weights, clear) {
   gap <- matrix(zero_if_na(gap$coefficients[-seq_len(1 + ncol(x))]), ncol(x))
   robust <- contrasts <- rule_contrasts(fit)
   contrasts$values <- contrasts$values + x %*% gap
-  average <- \(x) stats::weighted.mean(x, head_weights(design), na.rm = TRUE)
+  average <- \(x, weights) stats::weighted.mean(x, weights, na.rm = TRUE)
   differs <- apply_policy(contrasts, design) != apply_policy(robust, design)
+  benefit <- apply(contrasts$values, 2, average, case_weights(design))
   list(
-    differing = average(differs),
-    benefit = c(0, direction(design) * apply(contrasts$values, 2, average))
+    differing = average(differs, head_weights(design)),
+    benefit = c(0, direction(design) * benefit)
   )
 }
 

@@ -32,6 +32,7 @@ new_about <- function(
     seeks_event = fit$design$maximize != type$maximize,
     adjusted = any(vapply(sample$stages, has_covariates, NA)),
     clustered = !is.null(sample$design$cluster),
+    exposed = !is.null(fit$design$head_weights),
     lost = if (!is.null(fit$design$observed)) type$loss_words$noun,
     ranked = !is.null(type$compare), cause = fit$design$cause,
     horizon = fit$design[["horizon"]],
@@ -141,4 +142,14 @@ stack_evidence <- function(tables, differing, merge) {
   about <- abouts[[1]]
   about$skewed <- any(unlist(lapply(abouts, `[[`, "skewed")))
   merge(structure(stacked, about = about, class = class(tables[[1]])), tables)
+}
+
+describe_ranking <- function(about) {
+  if (isTRUE(about$exposed)) {
+    paste(
+      "Patients are ranked by their gain in rate, but one who is followed for",
+      "longer has more events to gain. So where exposure follows the",
+      "covariates, a gain over lots does not show that the effect varies."
+    )
+  }
 }

@@ -85,12 +85,14 @@ add_exits <- function(design, patients, request) {
   if (length(unused) > 0) {
     abort(
       list_names(gsub("`", "", unused)), " in `dropout` is missing for most ",
-      "of those who left, or of those who stayed, so it cannot predict their ",
-      "leaving. Use what was measured before they left, or impute it.",
+      "of those who left, or of those who stayed",
+      if (timed) ", or is a covariate of later stages only",
+      ", so it cannot predict their leaving. Use what was measured before ",
+      "they left, or impute it.",
       if (timed) {
         paste(
-          " Censoring can depend only on what was known at the start, such as",
-          "the first stage's covariates."
+          " Censoring can depend only on what was known at the start: if this",
+          "was, add it to the first stage's `baseline`."
         )
       }
     )

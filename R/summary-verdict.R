@@ -114,7 +114,7 @@ closest_lead <- function(inference) {
   fit <- inference$fit
   design <- fit$design
   arms <- seq_along(design$arms)
-  centre <- colSums(proportions(advised_weights(fit)) * design$contrast)
+  centre <- colSums(proportions(valued_weights(fit)) * design$contrast)
   means <- direction(design) * c(0, centre %*% contrast_coefficients(fit))
   best <- which.max(means)
   gaps <- direction(design) * sweep(-diag(length(arms)), 2, arms == best, "+")

@@ -92,7 +92,7 @@ itr_tree <- function(fit, depth = 2, covariates = NULL, min_size = 10, cost = 0,
   contrasts <- working_contrasts(fit)
   settings <- settle_tree(learner_of(tree), tree$design)$tuning
   tree[c("tree", "ordered")] <-
-    grow_tree(contrasts, tree$design$variables, advised_weights(fit), settings)
+    grow_tree(contrasts, tree$design$variables, valued_weights(fit), settings)
   tree[c("gain", "kept")] <- kept_gain(tree, contrasts)
   tree
 }
@@ -136,7 +136,7 @@ kept_gain <- function(tree, contrasts) {
   design <- tree$design
   cost <- tree_cost(tree)
   net <- cbind(0, sweep(direction(design) * contrasts$values, 2, cost))
-  net <- proportions(advised_weights(tree)) * net
+  net <- proportions(valued_weights(tree)) * net
   single <- which.max(colSums(net))
   gain <- function(arm) sum(under_arm(net, arm) - net[, single], na.rm = TRUE)
   full <- gain(apply_policy(contrasts, design, list(cost = cost)))

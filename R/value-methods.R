@@ -82,6 +82,8 @@ describe_limits <- function(about) {
       "The fitted rule gives at most ", 100 * about$budget, "% of the ",
       "patients an arm other than the reference."
     )
+  } else if (length(about$budget) > 1) {
+    describe_ranking(about)
   }
 }
 

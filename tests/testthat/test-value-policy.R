@@ -134,4 +134,5 @@ test_that("budgets, lots and quartiles count patients, and not exposure", {
   expect_near(groups$n, rep(1000, 4), 20)
   area <- sum(table$gain[table$rule == "random"]) / 10
   expect_near(attr(groups, "qini")$estimate / area, 1, 0.1)
+  expect_match(printed(groups), "ranked by their gain in rate")
 })
