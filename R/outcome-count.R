@@ -28,7 +28,8 @@ outcome_traits.count <- function(name) {
       source <- fit$request$exposure$source %||% quote(exposure)
       paste("rate of", written, "per unit of", variable_name(source))
     },
-    describe_coding = describe_exposure, estimand = "the", mean = "rate"
+    describe_coding = describe_exposure,
+    describe_evidence = describe_standardised, estimand = "the", mean = "rate"
   )
 }
 
@@ -75,8 +76,9 @@ count_columns <- function(outcome, coding, request) {
 exposure_weights <- function(design) {
   design <- with_expected_exposure(design)
   seen <- has_outcome(design)
-  relative <- relative_exposure(design)
-  x <- uneven_exposure(design, relative)
+  balanced <- as_if_randomised(design)
+  relative <- relative_exposure(balanced)
+  x <- uneven_exposure(balanced, relative)
   for (rows in rows_by_arm(design, which(seen))[ncol(x) > 0]) {
     # The equations of this model give the arm's covariates their own means.
     model <- suppressWarnings(stats::glm.fit(
@@ -105,6 +107,27 @@ with_expected_exposure <- function(design) {
     design$exposure[rows[!seen]] <- pmin(mean(known) * exp(linear), max(known))
   }
   design$observed <- NULL
+  design
+}
+
+# A `design` with inverse propensity weights, if those vary. Confounding would
+# otherwise pass for an effect of the arms on exposure.
+as_if_randomised <- function(design) {
+  weights <- case_weights(design)
+  x <- design$propensity$covariates
+  chances <- if (!is.null(x)) {
+    apply(arm_indicators(design), 2, function(given) {
+      suppressWarnings(stats::glm.fit(
+        x, given, weights / mean(weights),
+        family = stats::quasibinomial()
+      ))$fitted.values
+    })
+  } else if (NROW(design$propensity$known) > 1) {
+    with_reference(design$propensity$known, design)
+  }
+  if (!is.null(chances)) {
+    design$weights <- zero_if_na(weights / under_arm(chances, design$arm))
+  }
   design
 }
 
@@ -144,19 +167,25 @@ describe_exposure <- function(fit) {
   total <- function(x) arm_totals(x * has_outcome(design), design)
   events <- round(total(design$outcome * design$exposure), 2)
   exposure <- signif(total(design$exposure), 5)
-  design$weights <- head_weights(design)
-  own <- is.null(design[["observation"]])
-  uneven <- if (own) colnames(uneven_exposure(with_expected_exposure(design)))
   c(
     paste0(
       "On ", arm_names(design), ": ", vapply(events, count_of, "", "event"),
       " in an exposure of ", vapply(exposure, big_number, "")
     ),
-    if (length(uneven) > 0) {
-      paste0(
-        "Exposure follows ", list_names(uneven), " differently by arm, so ",
-        "rates are standardised to the patients' own values of that."
-      )
-    }
+    describe_standardised(design)
   )
+}
+
+describe_standardised <- function(design) {
+  design$weights <- head_weights(design)
+  uneven <- if (is.null(design[["observation"]])) {
+    colnames(uneven_exposure(as_if_randomised(with_expected_exposure(design))))
+  }
+  if (length(uneven) > 0) {
+    paste0(
+      "Exposure follows ", list_names(uneven), " differently by arm, so rates ",
+      "are standardised to the patients' own values of that, and are not ",
+      "events over exposure."
+    )
+  }
 }

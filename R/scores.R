@@ -57,8 +57,8 @@
 #' @return A matrix with a row for each patient and a column for each arm, the
 #'   reference first. It has the rows of [predict()][predict.rrITR], but for
 #'   incomplete ones of `newdata`. If the fit has `weights` or `exposure`,
-#'   average it with `weights(fit)`. If smaller outcomes are better, negate it
-#'   for a method that maximises.
+#'   average it with `weights(fit)`, times any `frequency`. If smaller outcomes
+#'   are better, negate it for a method that maximises.
 #' @references Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of regression
 #'   coefficients when some regressors are not always observed. *Journal of the
 #'   American Statistical Association* 89, 846-866.

@@ -30,8 +30,8 @@ numbers.}
 A matrix with a row for each patient and a column for each arm, the
 reference first. It has the rows of \link[=predict.rrITR]{predict()}, but for
 incomplete ones of \code{newdata}. If the fit has \code{weights} or \code{exposure},
-average it with \code{weights(fit)}. If smaller outcomes are better, negate it
-for a method that maximises.
+average it with \code{weights(fit)}, times any \code{frequency}. If smaller outcomes
+are better, negate it for a method that maximises.
 }
 \description{
 A score for each patient and arm, whose mean over any patients estimates

@@ -103,3 +103,19 @@ test_that("a difference of rates with few events is not significant", {
   trial$n[c(1, 301:335)] <- 1
   expect_gt(itr_effects(rrITR(n ~ 1, trial, exposure = years))$p.value[1], 0.1)
 })
+
+test_that("confounding does not pass for follow-up that differs by arm", {
+  study <- withr::with_seed(1, {
+    long <- rbinom(12000, 1, 0.3)
+    chance <- plogis(1.5 * long - 0.5)
+    treatment <- rbinom(12000, 1, chance)
+    years <- ifelse(long == 1, 5, 0.5)
+    k <- rpois(12000, years * (2 + treatment * (1 - 2 * long)))
+    data.frame(long, chance, treatment, years, k)
+  })
+  truth <- with(study, weighted.mean(1 - 2 * long, years))
+  for (given in list(~long, "chance")) {
+    fit <- rrITR(k ~ long, study, exposure = years, propensity = given)
+    expect_near(itr_effects(fit, estimator = "aipw")$estimate, truth, 0.05)
+  }
+})
