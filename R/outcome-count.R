@@ -115,15 +115,20 @@ with_expected_exposure <- function(design) {
 as_if_randomised <- function(design) {
   weights <- case_weights(design)
   x <- design$propensity$covariates
+  known <- if (is.null(design$stratified$shares)) design$propensity$known
+  given <- arm_indicators(design)
   chances <- if (!is.null(x)) {
-    apply(arm_indicators(design), 2, function(given) {
+    apply(given, 2, function(own) {
       suppressWarnings(stats::glm.fit(
-        x, given, weights / mean(weights),
+        x, own, weights / mean(weights),
         family = stats::quasibinomial()
       ))$fitted.values
     })
-  } else if (NROW(design$propensity$known) > 1) {
-    with_reference(design$propensity$known, design)
+  } else if (NROW(known) > 1) {
+    with_reference(known, design)
+  } else if (is.null(known) && !is.null(design$strata)) {
+    stratum <- match(design$strata, unique(design$strata))
+    row_shares(rowsum(weights * given, stratum))[stratum, , drop = FALSE]
   }
   if (!is.null(chances)) {
     design$weights <- zero_if_na(weights / under_arm(chances, design$arm))

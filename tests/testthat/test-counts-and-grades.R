@@ -118,4 +118,7 @@ test_that("confounding does not pass for follow-up that differs by arm", {
     fit <- rrITR(k ~ long, study, exposure = years, propensity = given)
     expect_near(itr_effects(fit, estimator = "aipw")$estimate, truth, 0.05)
   }
+  fit <- rrITR(k ~ strata(long), study, exposure = years)
+  expect_near(itr_effects(fit, estimator = "aipw")$estimate, truth, 0.05)
+  expect_no_match(printed(fit), "differently by arm")
 })
