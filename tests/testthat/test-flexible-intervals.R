@@ -72,15 +72,23 @@ test_that("a difference in risk is covered, and stays possible", {
 })
 
 test_that("each flexible stage of a regime has them", {
-  trial <- with_first_stage(shaped_trial(~ 2 * a, 500))
-  fit <- rrITR_stages(y, list(
+  stages <- list(
     itr_stage(first, ~ a + c, estimator = rrITR_flexible),
     itr_stage(treatment, ~ a + c + first, estimator = rrITR_flexible)
-  ), trial)
-  first <- bounds_of(fit, stage = 1)
-  expect_gt(covered(first, 2 * trial$c - 1), 0.9)
-  expect_gt(mean(first[trial$c == 1, "lwr"] > 0), 0.9)
-  expect_gt(covered(bounds_of(fit, stage = 2), 2 * trial$a), 0.9)
+  )
+  # One trial's patients are covered or missed together, so it takes several.
+  shares <- NULL
+  for (seed in 11:22) {
+    trial <- shaped_trial(~ 2 * a, 500, seed = seed)
+    trial <- with_first_stage(trial)
+    fit <- rrITR_stages(y, stages, trial)
+    early <- bounds_of(fit, stage = 1)
+    shares <- rbind(shares, c(
+      covered(early, 2 * trial$c - 1), mean(early[trial$c == 1, "lwr"] > 0),
+      covered(bounds_of(fit, stage = 2), 2 * trial$a)
+    ))
+  }
+  expect_gt(min(colMeans(shares)), 0.9)
   expect_refusal(bounds_of(fit, m = 100), "leave `m` out")
 })
 
