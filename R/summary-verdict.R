@@ -85,6 +85,13 @@ describe_best_arm <- function(fit, inference) {
   }
   names <- arm_names(fit$design)
   lead <- closest_lead(inference)
+  if (is_reversed(fit, lead$best)) {
+    return(paste(
+      "No arm is named, as the fit leans on the patients who could most easily",
+      "have had any arm, and all patients together may favour another.",
+      "itr_effects() compares the arms."
+    ))
+  }
   words <- paste0(
     "it leads ", names[lead$rival], " by ", signif(lead$bounds[1], 3),
     " in its average fitted contrast (95% interval ", signif(lead$bounds[2], 3),
@@ -128,6 +135,24 @@ closest_lead <- function(inference) {
     best = best, rival = arms[-best][nearest],
     bounds = c(leads[nearest], bounds[nearest, ])
   )
+}
+
+# Where propensities vary, a contrast that misses a term is weighted by overlap.
+# Whether the rule's own average, or that plus the inverse weighted residuals,
+# then favours another arm than the `best`.
+is_reversed <- function(fit, best) {
+  if (nrow(fit$propensity$values) == 1) {
+    return(FALSE)
+  }
+  design <- fit$design
+  chances <- under_arm(propensity_matrix(fit), design$arm)
+  weights <- zero_if_na(fit_weights(fit) / chances)
+  missed <- arm_totals(weights * zero_if_na(fit$residuals), design) /
+    arm_totals(weights, design)
+  contrasts <- zero_if_na(rule_contrasts(fit)$values)
+  fitted <- c(0, proportions(valued_weights(fit)) %*% contrasts)
+  favoured <- function(means) which.max(direction(design) * means)
+  any(c(favoured(fitted), favoured(fitted + missed)) != best)
 }
 
 # The arm that the mean favours, if that is not the `best` by a robust fit.

@@ -146,3 +146,18 @@ test_that("a large trial's small gap is found from all of its patients", {
   expect_true(warns_of_mean(fit <- rrITR(y ~ x, trial)))
   expect_match(summary(fit)$verdict, "the mean favours arm 1")
 })
+
+test_that("no arm is named that only unequal allocation makes look best", {
+  trial <- withr::with_seed(1, {
+    site <- rep(1:2, 3000)
+    treatment <- rbinom(6000, 1, c(0.5, 0.8)[site])
+    data.frame(site, treatment, noise = rnorm(6000))
+  })
+  verdict_of <- function(effects) {
+    trial$y <- trial$noise + trial$treatment * effects[trial$site]
+    fit <- rrITR(y ~ strata(site), trial, loss = "squared")
+    summary(fit, "sandwich")$verdict
+  }
+  expect_match(verdict_of(c(1, -1.25)), "No arm is named")
+  expect_match(verdict_of(c(1, 0.5)), "best arm for everyone is arm 1")
+})
