@@ -102,10 +102,21 @@ settle_outcome <- function(design, frame, dropout, request) {
   suitable_type(design)
 }
 
-with_outcome_weights <- function(design) {
-  weights <- outcome_type(design)$weigh(design)
-  if (!is.null(weights)) {
-    design[c("head_weights", "weights")] <- list(case_weights(design), weights)
+# A regime's design borrows the arms and covariates of its `first` decision, if
+# every patient faces that.
+with_outcome_weights <- function(design, first = NULL) {
+  own <- design
+  own$weights <- design$head_weights %||% design$weights
+  if (length(first$members) == length(design$outcome)) {
+    lent <- c(
+      "arms", "arm", "baseline", "contrast", "propensity", "strata",
+      "stratified"
+    )
+    own[lent] <- first$design[lent]
+  }
+  parts <- outcome_type(design)$weigh(own)
+  if (!is.null(parts)) {
+    design[c("head_weights", names(parts))] <- c(list(case_weights(own)), parts)
   }
   design
 }

@@ -90,11 +90,16 @@ settle_strata <- function(design, shares) {
   design
 }
 
+# The weight of each arm in each of the `strata`, which are numbered from one.
+strata_totals <- function(design, strata = design$strata) {
+  count <- max(strata)
+  places <- strata + (design$arm - 1L) * count
+  matrix(sums_at(design$weights, places, count * length(design$arms)), count)
+}
+
 with_strata_shares <- function(design, labels) {
-  count <- length(labels)
-  places <- design$strata + (design$arm - 1L) * count
-  totals <- sums_at(design$weights, places, count * length(design$arms))
-  totals <- matrix(totals, count, dimnames = list(labels, NULL))
+  totals <- strata_totals(design)
+  rownames(totals) <- labels
   arms <- rowSums(totals > 0)
   check_strata_arms(arms, totals, design)
   if (any(arms == 1)) {

@@ -110,7 +110,8 @@ finish_fit <- function(fit, request, call, default_loss) {
     warn_weights(fit$design)
     warn_if(describe_informative(fit$design))
   })
-  impossible <- if (!has_later_stages(fit)) type$describe_fitted(fit)
+  judged <- !is.null(type$misleads) && !has_later_stages(fit)
+  impossible <- if (judged) type$describe_fitted(fit)
   misleading <- if (!is.null(impossible)) type$misleads(fit)
   if (!is.null(misleading)) warn(impossible, " ", misleading)
   fit

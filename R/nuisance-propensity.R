@@ -20,6 +20,24 @@ propensity_matrix <- function(fit, design = fit$design) {
   with_reference(values, design)
 }
 
+# The same for a design that is yet to be fitted, or NULL if they do not vary.
+design_propensities <- function(design) {
+  shared <- length(design$propensity) == 0 && !is.null(design$strata)
+  values <- if (shared || !is.null(design$stratified$shares)) {
+    strata <- match(design$strata, unique(design$strata))
+    row_shares(strata_totals(design, strata))[strata, -1, drop = FALSE]
+  } else if (propensity_source(design) == "model") {
+    data <- core_data(design)
+    core_watched(
+      function(watch) .Call(wrap__fit_propensity, data, watch),
+      cost = fit_cost(design)
+    )
+  } else {
+    design$propensity$known
+  }
+  if (NROW(values) > 1) with_reference(values, design)
+}
+
 # `values` has a column for each other arm, and one row or one for each patient.
 with_reference <- function(values, design) {
   values <- cbind(pmax(1 - rowSums(values), 1e-12), values)

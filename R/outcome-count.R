@@ -15,7 +15,7 @@ outcome_traits.count <- function(name) {
     observe = function(frame, design) {
       c(observe_numbers(frame, design), list(exposure = frame[["(exposure)"]]))
     },
-    row_parts = "exposure", weigh = exposure_weights,
+    row_parts = "exposure", settings = "standardised", weigh = exposure_weights,
     range = function(design) c(0, Inf), link = "log", has_codes = FALSE,
     step = function(design) 1 / mean(design$exposure[has_outcome(design)]),
     has_events = function(design) isTRUE(design$tied),
@@ -76,7 +76,12 @@ count_columns <- function(outcome, coding, request) {
 exposure_weights <- function(design) {
   design <- with_expected_exposure(design)
   seen <- has_outcome(design)
-  balanced <- as_if_randomised(design)
+  # Confounding would otherwise pass for an effect of the arms on exposure.
+  balanced <- design
+  if (!is.null(chances <- design_propensities(design))) {
+    balanced$weights <-
+      zero_if_na(case_weights(design) / under_arm(chances, design$arm))
+  }
   relative <- relative_exposure(balanced)
   x <- uneven_exposure(balanced, relative)
   for (rows in rows_by_arm(design, which(seen))[ncol(x) > 0]) {
@@ -87,7 +92,10 @@ exposure_weights <- function(design) {
     ))
     relative[rows] <- relative[rows] / model$fitted.values
   }
-  case_weights(design) * replace(relative, !seen, 1)
+  list(
+    weights = case_weights(design) * replace(relative, !seen, 1),
+    standardised = colnames(x)
+  )
 }
 
 # Those who have no outcome weigh as much as their like, by the terms of
@@ -106,33 +114,7 @@ with_expected_exposure <- function(design) {
     linear <- x[!seen, , drop = FALSE] %*% zero_if_na(model$coefficients)
     design$exposure[rows[!seen]] <- pmin(mean(known) * exp(linear), max(known))
   }
-  design$observed <- NULL
-  design
-}
-
-# A `design` with inverse propensity weights, if those vary. Confounding would
-# otherwise pass for an effect of the arms on exposure.
-as_if_randomised <- function(design) {
-  weights <- case_weights(design)
-  x <- design$propensity$covariates
-  known <- if (is.null(design$stratified$shares)) design$propensity$known
-  given <- arm_indicators(design)
-  chances <- if (!is.null(x)) {
-    apply(given, 2, function(own) {
-      suppressWarnings(stats::glm.fit(
-        x, own, weights / mean(weights),
-        family = stats::quasibinomial()
-      ))$fitted.values
-    })
-  } else if (NROW(known) > 1) {
-    with_reference(known, design)
-  } else if (is.null(known) && !is.null(design$strata)) {
-    stratum <- match(design$strata, unique(design$strata))
-    row_shares(rowsum(weights * given, stratum))[stratum, , drop = FALSE]
-  }
-  if (!is.null(chances)) {
-    design$weights <- zero_if_na(weights / under_arm(chances, design$arm))
-  }
+  design[c("observed", "dropout")] <- NULL
   design
 }
 
@@ -150,7 +132,7 @@ relative_exposure <- function(design) {
 exposure_level <- 0.01
 
 # The columns whose covariance with the `relative` exposure differs by arm.
-uneven_exposure <- function(design, relative = relative_exposure(design)) {
+uneven_exposure <- function(design, relative) {
   if (is.null(design$baseline)) {
     return(design$contrast)
   }
@@ -182,10 +164,7 @@ describe_exposure <- function(fit) {
 }
 
 describe_standardised <- function(design) {
-  design$weights <- head_weights(design)
-  uneven <- if (is.null(design[["observation"]])) {
-    colnames(uneven_exposure(as_if_randomised(with_expected_exposure(design))))
-  }
+  uneven <- design$standardised
   if (length(uneven) > 0) {
     paste0(
       "Exposure follows ", list_names(uneven), " differently by arm, so rates ",

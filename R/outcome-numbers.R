@@ -21,7 +21,7 @@ outcome_traits.numbers <- function(name) {
     # From a frame: the `outcome` that is fitted, who is `observed`, and any
     # other `row_parts` that the type adds to a design.
     observe = observe_numbers, row_parts = character(),
-    # A design's case weights, if its outcomes are not equally precise.
+    # If outcomes are not equally precise: a design's `weights`, and `settings`.
     weigh = nothing,
     # Whether an outcome_tally() is of this type. If NULL, the type has the
     # outcomes that it read.
@@ -61,7 +61,7 @@ outcome_traits.numbers <- function(name) {
     warn_coding = nothing,
     # The sentence on fitted outcomes that are impossible, or NULL; and the one
     # on the advice that those change, without which it is only a note.
-    describe_fitted = nothing, misleads = nothing,
+    describe_fitted = nothing, misleads = NULL,
 
     # LOSSES TO FOLLOW-UP. Each patient's time, if they are lost over time.
     follow_up = nothing,
@@ -102,7 +102,8 @@ observe_numbers <- function(frame, design) {
   outcome <- frame[[1]]
   observed <- frame[["(observed)"]]
   if (!all(observed)) {
-    outcome[!observed] <- zero_if_na(stats::median(outcome[observed]))
+    used <- observed & (frame[["(weights)"]] %||% 1) > 0
+    outcome[!observed] <- zero_if_na(stats::median(outcome[which(used)]))
   }
   list(outcome = outcome, observed = observed)
 }

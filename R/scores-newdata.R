@@ -36,7 +36,10 @@ newdata_sample <- function(fit, data) {
   )
   own <- setdiff(names(kept), c("weights", "cluster"))
   design[own] <- kept[own]
-  if (is_regime(fit)) design <- new_regime_design(design, patients, fit$request)
+  if (is_regime(fit)) {
+    design <-
+      new_regime_design(design, patients, fit$request, sample$stages[[1]])
+  }
   sample$design <- design
   sample$stages <- Map(function(stage, view) {
     in_stage(view[["name"]], settle_new_stage(stage, view, design, fit))
@@ -83,10 +86,10 @@ new_patients <- function(fit, views, frame, data) {
   )
 }
 
-new_regime_design <- function(design, patients, request) {
+new_regime_design <- function(design, patients, request, stage) {
   patients <- patients_at(patients, design$rows)
   first <- first_arms(patients$received)
   design[c("arms", "arm")] <- list(unique(first), match(first, unique(first)))
   design$dropout <- exit_covariates(patients, design$rows)
-  add_exits(with_outcome_weights(design), patients, request)
+  add_exits(with_outcome_weights(design, stage), patients, request)
 }

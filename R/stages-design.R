@@ -29,16 +29,21 @@ prepare_stages <- function(request, requests) {
     outcome_request(request, requests[[1]]),
     exit_covariates(patients, frame[["(row)"]])
   )
-  design <- add_exits(design, patients, request)
-  lost <- !(design$observed %||% !logical(length(at)))
-  warn_disguised(paths, lost, request$data, design$rows)
-  stages <- sapply(names(requests), simplify = FALSE, function(name) {
+  prepare <- function(name) {
     traits <- learner_traits(given_learner(request$stages[[name]]))
     in_stage(name, with_options_checked(
       prepare_stage(requests[[name]], traits, paths[[name]]$faces, design),
       patients$received, name
     ))
-  })
+  }
+  if (!is.null(design$head_weights)) {
+    first <- suppressWarnings(prepare(names(requests)[1]))
+    design <- with_outcome_weights(design, first)
+  }
+  design <- add_exits(design, patients, request)
+  lost <- !(design$observed %||% !logical(length(at)))
+  warn_disguised(paths, lost, request$data, design$rows)
+  stages <- sapply(names(requests), prepare, simplify = FALSE)
   first <- stages[[1]]
   design$arms <- first$design$arms
   design$arm <- replace(rep(1L, length(at)), first$members, first$design$arm)

@@ -62,7 +62,7 @@
 #' depends on the censoring.
 #'
 #' With `exposure`, a regime's rate allows for its first arm's effect on the
-#' time at risk, but is standardised over that of later arms.
+#' time at risk as in [rrITR()], but is standardised over that of later arms.
 #'
 #' @param outcome The final outcome: a column, bare or quoted, or an expression
 #'   in columns. It may be of any kind that [rrITR()] takes.

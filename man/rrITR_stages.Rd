@@ -197,7 +197,7 @@ arms or outcomes. A patient whose decision came after the horizon must not be
 depends on the censoring.
 
 With \code{exposure}, a regime's rate allows for its first arm's effect on the
-time at risk, but is standardised over that of later arms.
+time at risk as in \code{\link[=rrITR]{rrITR()}}, but is standardised over that of later arms.
 }
 
 \examples{

@@ -71,6 +71,13 @@ test_that("follow-up that differs by arm and covariate makes no false effect", {
   expect_lt(max(abs(coef(fit)) / sqrt(diag(vcov(fit, se = "sandwich")))), 2.5)
   expect_near(itr_value(fit)$value, rep(exp(0.7^2 / 2), 6), 0.1)
   expect_output(print(fit), "Exposure follows `x`")
+  trial$later <- rbinom(4000, 1, 0.5)
+  stages <- list(itr_stage(treatment, ~x), itr_stage(later, ~x))
+  regime <- rrITR_stages(n, stages, trial, exposure = years)
+  for (value in list(itr_value(regime), itr_value(regime, trial))) {
+    expect_near(value$value, rep(exp(0.7^2 / 2), nrow(value)), 0.15)
+    expect_output(print(value), "Exposure follows `x`")
+  }
   scores <- itr_scores(fit, folds = NULL)
   expect_near(apply(scores, 2, weighted.mean, weights(fit)), c(1.28, 1.28), 0.1)
 })

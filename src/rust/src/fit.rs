@@ -155,6 +155,20 @@ fn apply_rule(request: Robj) -> Robj {
     })
 }
 
+/// The propensities that a linear fit to the `data` would have.
+#[extendr]
+fn fit_propensity(data: Robj, watch: Robj) -> Robj {
+    respond(|| {
+        let data = TrialData::new(&data)?;
+        let trial = data.trial()?;
+        let nuisance = watched(&watch, |context| {
+            context.reserve(Peak::shared(memory::nuisance(&trial)))?;
+            Nuisance::estimate(&trial, None, &Control::new(context))
+        })?;
+        Ok(matrix_to_r(nuisance.propensities.values.as_ref()))
+    })
+}
+
 /// A saved propensity model's values for some patients.
 #[extendr]
 fn apply_propensity(request: Robj) -> Robj {
@@ -204,5 +218,6 @@ extendr_module! {
     fn isolated_rows;
     fn apply_rule;
     fn arm_balance;
+    fn fit_propensity;
     fn apply_propensity;
 }
