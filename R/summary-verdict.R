@@ -85,12 +85,8 @@ describe_best_arm <- function(fit, inference) {
   }
   names <- arm_names(fit$design)
   lead <- closest_lead(inference)
-  if (is_reversed(fit, lead$best)) {
-    return(paste(
-      "No arm is named, as the fit leans on the patients who could most easily",
-      "have had any arm, and all patients together may favour another.",
-      "itr_effects() compares the arms."
-    ))
+  if (!is.null(reversal <- describe_reversal(fit, lead$best))) {
+    return(paste("No arm is named.", reversal))
   }
   words <- paste0(
     "it leads ", names[lead$rival], " by ", signif(lead$bounds[1], 3),
@@ -138,11 +134,11 @@ closest_lead <- function(inference) {
 }
 
 # Where propensities vary, a contrast that misses a term is weighted by overlap.
-# Whether the rule's own average, or that plus the inverse weighted residuals,
-# then favours another arm than the `best`.
-is_reversed <- function(fit, best) {
+# The sentence for when the rule's own average, or that plus the inverse
+# weighted residuals, then favours another arm than the `best`.
+describe_reversal <- function(fit, best) {
   if (nrow(fit$propensity$values) == 1) {
-    return(FALSE)
+    return(NULL)
   }
   design <- fit$design
   chances <- under_arm(propensity_matrix(fit), design$arm)
@@ -152,7 +148,13 @@ is_reversed <- function(fit, best) {
   contrasts <- zero_if_na(rule_contrasts(fit)$values)
   fitted <- c(0, proportions(valued_weights(fit)) %*% contrasts)
   favoured <- function(means) which.max(direction(design) * means)
-  any(c(favoured(fitted), favoured(fitted + missed)) != best)
+  if (any(c(favoured(fitted), favoured(fitted + missed)) != best)) {
+    paste(
+      "The fit leans on the patients who could most easily have had any arm,",
+      "and all patients together may favour another. itr_effects() compares",
+      "the arms."
+    )
+  }
 }
 
 # The arm that the mean favours, if that is not the `best` by a robust fit.

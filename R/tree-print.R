@@ -34,6 +34,9 @@ describe_tree <- function(fit) {
   cost <- tree_cost(fit)
   c(
     if (!is_leaf(fit$tree)) describe_idle_split(wrapped_fit(fit)),
+    if (is_leaf(fit$tree) && all(cost == 0)) {
+      describe_reversal(wrapped_fit(fit), which.max(recommended_shares(fit)))
+    },
     describe_gap(wrapped_fit(fit)),
     if (any(cost != 0)) {
       costs <- paste(signif(cost, 4), "for", arm_names(design)[-1])

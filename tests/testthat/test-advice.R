@@ -153,11 +153,14 @@ test_that("no arm is named that only unequal allocation makes look best", {
     treatment <- rbinom(6000, 1, c(0.5, 0.8)[site])
     data.frame(site, treatment, noise = rnorm(6000))
   })
-  verdict_of <- function(effects) {
+  fit_with <- function(effects) {
     trial$y <- trial$noise + trial$treatment * effects[trial$site]
-    fit <- rrITR(y ~ strata(site), trial, loss = "squared")
-    summary(fit, "sandwich")$verdict
+    rrITR(y ~ strata(site), trial, loss = "squared")
   }
+  verdict_of <- \(effects) summary(fit_with(effects), "sandwich")$verdict
+  tree_of <- \(effects) printed(itr_tree(fit_with(effects), 1, ~site))
+  expect_match(tree_of(c(1, -1.25)), "may favour another")
+  expect_no_match(tree_of(c(1, 0.5)), "may favour another")
   expect_match(verdict_of(c(1, -1.25)), "No arm is named")
   expect_match(verdict_of(c(1, 0.5)), "best arm for everyone is arm 1")
 })
