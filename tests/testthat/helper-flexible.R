@@ -27,7 +27,8 @@ regret_of <- function(fit, contrast) {
 
 # A shaped `trial` with an earlier treatment, which helps only where `c` is 1.
 with_first_stage <- function(trial) {
-  trial$first <- withr::with_seed(2, rbinom(nrow(trial), 1, 0.5))
+  rows <- nrow(trial)
+  trial$first <- withr::with_seed(2, rbinom(rows, 1, 0.5))
   trial$y <- trial$y + trial$first * (2 * trial$c - 1)
   trial
 }

@@ -248,12 +248,12 @@ test_that("six treated patients give a contrast about as good as their mean", {
 })
 
 test_that("among many covariates it finds a lone product, in any order", {
-  x <- withr::with_seed(1, matrix(rnorm(400 * 150), 400))
+  x <- withr::with_seed(1, matrix(rnorm(400 * 600), 400))
   trial <- data.frame(treatment = rep(0:1, 200))
   truth <- 2 * x[, 140] * x[, 70] + x[, 150]
   trial$y <- 3 * x[, 1] + (trial$treatment - 0.5) * truth +
     withr::with_seed(2, rnorm(400))
-  found <- lapply(list(x, x[, 150:1]), function(x) {
+  found <- lapply(list(x, x[, 600:1]), function(x) {
     trial$x <- x
     contrasts_of(rrITR_flexible(y ~ x, trial))
   })
