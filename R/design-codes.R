@@ -21,22 +21,17 @@ warn_codes <- function(design, columns, request) {
   given <- given[intersect(c(used, unlist(sources)), names(given))]
   given <- lapply(given[vapply(given, is_number, NA)], unclass)
   # A code too rare to show in 10,000 rows is left to warn_outlying().
-  some <- rows[spread_rows(length(rows), 1e4)]
+  some <- spread_among(rows, 1e4)
   parts <- if (identical(some, seq_len(NROW(request$data)))) {
     given
   } else {
     lapply(given, `[`, some)
   }
-  ends <- rbind(
-    vapply(parts, min, 0, Inf, na.rm = TRUE),
-    vapply(parts, max, 0, -Inf, na.rm = TRUE)
-  )
-  ends[!(ends == round(ends) | ends %in% gap_codes) | ends %in% 0:1] <- NA
-  few <- spread_rows(length(some), 64)
+  ends <- column_ranges(parts)
+  doubtful <- doubtful_ends(ends, parts)
   found <- NULL
-  for (name in names(given)[colSums(is.finite(ends)) > 0]) {
-    x <- parts[[name]]
-    codes <- far_codes(x, ends[is.finite(ends[, name]), name], x[few])
+  for (name in names(given)[doubtful[1, ] | doubtful[2, ]]) {
+    codes <- far_codes(parts[[name]], ends[, name], doubtful[, name])
     # A term that mentions the value has dealt with it.
     for (term in made[vapply(sources, is.element, NA, el = name)]) {
       codes <- codes[!codes %in% strsplit(term, "[^-.[:alnum:]]+")[[1]]]
@@ -62,18 +57,35 @@ is_number <- function(column) {
   is.numeric(column) && is.null(dim(column))
 }
 
-# The codes among the `ends` of `x`, which are its least and greatest values.
-# Most ends are ruled out by a `few` of its values, without a pass over all.
-far_codes <- function(x, ends, few) {
-  unlist(lapply(unique(ends), function(end) {
+# Which `ends` of some `columns` may be codes. Most are ruled out by the range
+# of a few of the other values, without a pass over all.
+doubtful_ends <- function(ends, columns) {
+  doubtful <- is.finite(ends) & ends != 0 & ends != 1 &
+    (ends == round(ends) | ends %in% gap_codes)
+  own <- which(doubtful[1, ] | doubtful[2, ])
+  few <- spread_rows(max(lengths(columns), 0), 64)
+  bounds <- ends + c(3, -3) * (abs(ends) > 9)
+  inner <- column_ranges(lapply(own, function(j) {
+    x <- columns[[j]][few]
+    x[x > bounds[1, j] & x < bounds[2, j]]
+  }))
+  low <- rep(inner[1, ], each = 2)
+  high <- rep(inner[2, ], each = 2)
+  ends <- ends[, own]
+  doubtful[, own] <- doubtful[, own] &
+    (low >= high | is_negative_code(ends, low) | has_wide_gap(ends, low, high))
+  doubtful
+}
+
+# The codes among those of the `ends` of `x` that are `doubtful`.
+far_codes <- function(x, ends, doubtful) {
+  unlist(lapply(unique(ends[doubtful]), function(end) {
     # Codes come in runs, as 997 to 999, and may stand at both ends.
     known <- gap_codes[abs(gap_codes - end) <= 3 & abs(end) > 9]
     codes <- c(end, known, ends[abs(ends) > 9 & ends %in% gap_codes])
-    if (may_be_far(end, few[!few %in% codes])) {
-      coded <- x %in% c(end, known)
-      shared <- sum(coded) >= if (abs(end) > 9 || end < 0) 2 else 5
-      if (shared && is_far(end, x[!x %in% codes])) sort(unique(x[coded]))
-    }
+    coded <- x %in% c(end, known)
+    shared <- sum(coded) >= if (abs(end) > 9 || end < 0) 2 else 5
+    if (shared && is_far(end, x[!x %in% codes])) sort(unique(x[coded]))
   }))
 }
 
@@ -84,28 +96,22 @@ is_far <- function(value, rest) {
   if (length(rest) < if (value %in% gap_codes) 2 else 10) {
     return(FALSE)
   }
-  if (is_negative_code(value, rest)) {
+  if (is_negative_code(value, min(rest))) {
     # A skewed variable is dense at its lower end.
     spacing <- mean(diff(utils::head(sort(rest), 10)))
     return(min(rest) - value > min(4 * spacing, 3))
   }
-  has_wide_gap(value, rest)
+  has_wide_gap(value, min(rest), max(rest))
 }
 
-# FALSE if a `few` of the other values are enough to rule out is_far().
-may_be_far <- function(value, few) {
-  few <- unique(few[!is.na(few)])
-  length(few) < 2 || is_negative_code(value, few) || has_wide_gap(value, few)
+# Whether `value` is a code such as -1, where the others are `low` or more.
+is_negative_code <- function(value, low) {
+  value < 0 & value %in% gap_codes & low >= 0
 }
 
-# Whether `value` is a code such as -1, in a variable that is never negative.
-is_negative_code <- function(value, rest) {
-  value < 0 && value %in% gap_codes && min(rest) >= 0
-}
-
-# The gap is measured in ranges of the `rest`. The less `value` looks like a
-# code, the wider it must be.
-has_wide_gap <- function(value, rest) {
-  least <- if (!value %in% gap_codes) 3 else if (abs(value) > 9) 0.5 else 0.9
-  max(value - max(rest), min(rest) - value) > least * (max(rest) - min(rest))
+# The gap is measured in ranges of the other values, from `low` to `high`. The
+# less `value` looks like a code, the wider it must be.
+has_wide_gap <- function(value, low, high) {
+  least <- c(3, 0.9, 0.5)[1 + (value %in% gap_codes) * (1 + (abs(value) > 9))]
+  pmax.int(value - high, low - value) > least * (high - low)
 }

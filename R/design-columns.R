@@ -64,6 +64,12 @@ check_finite <- function(column, name) {
   }
 }
 
+# The least and the greatest known value of each of some numeric `columns`.
+column_ranges <- function(columns) {
+  ends <- core_value(.Call(wrap__column_ranges, columns))
+  matrix(ends, 2, length(columns), dimnames = list(NULL, names(columns)))
+}
+
 check_length <- function(column, name, rows) {
   if (!is.null(column) && NROW(column) != rows) {
     abort(

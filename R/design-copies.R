@@ -17,7 +17,7 @@ check_copies <- function(design) {
 
 find_copies <- function(x, design, part, size = min(ncol(x), 50) + 16) {
   used <- weighted_rows(design)
-  rows <- used[spread_rows(length(used), size)]
+  rows <- spread_among(used, size)
   if (sum(tabulate(design$arm[rows]) > 0) < length(design$arms)) {
     rows <- c(rows, used[!duplicated(design$arm[used])])
   }

@@ -63,9 +63,13 @@ build_frame <- function(request, outcome, terms, extras) {
 }
 
 complete_frame <- function(frame, request, terms) {
-  # One pass that allocates nothing clears the usual frame.
-  clean <- \(x) if (is.double(x)) is.finite(sum(unclass(x))) else !anyNA(x)
-  doubtful <- names(frame)[!vapply(unclass(frame), clean, NA)]
+  # Passes that allocate nothing clear the usual frame.
+  columns <- unclass(frame)
+  doubtful <- vapply(columns, anyNA, NA)
+  own <- !doubtful & vapply(columns, is.double, NA)
+  ends <- column_ranges(columns[own])
+  doubtful[own] <- !is.finite(ends[2, ] - ends[1, ])
+  doubtful <- names(frame)[doubtful]
   if (length(doubtful) > 0 || length(.subset2(frame, 1)) == 0) {
     open <- open_variables(request, terms)
     frame <- drop_incomplete(frame, request, open)

@@ -154,7 +154,7 @@ outcome_tally <- function(design) {
     weights <- weights[used]
   }
   # A few rows clear an outcome that is continuous, or merely rounded.
-  few <- outcome[spread_rows(length(outcome), 64)]
+  few <- spread_among(outcome, 64)
   most <- if (is.null(weights)) max(1, length(few) / 4) else 1
   if (max(tabulate(match(few, few))) <= most) {
     return(list(distinct = Inf, tied = FALSE))

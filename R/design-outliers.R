@@ -39,9 +39,8 @@ may_have_outliers <- function(columns, count) {
   at <- function(share) few[starts + ceiling(share * length(rows))]
   centre <- at(0.5)
   spread <- (at(0.75) - at(0.25)) / 2
-  reach <- pmax.int(
-    vapply(columns, max, 0) - centre, centre - vapply(columns, min, 0)
-  )
+  ends <- column_ranges(columns)
+  reach <- pmax.int(ends[2, ] - centre, centre - ends[1, ])
   cleared <- reach <= 20 * spread | reach == 1 & spread == 0
   !cleared | is.na(cleared)
 }

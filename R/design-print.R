@@ -33,9 +33,9 @@ describe_arms <- function(design) {
 describe_patients <- function(fit, gaps) {
   design <- fit$design
   dropped <- length(design$na.action)
-  idle <- sum(head_weights(design) > 0 & case_weights(design) == 0)
+  idle <- sum(design$head_weights > 0 & design$weights == 0)
   paste0(
-    "Patients: ", sum(case_weights(design) > 0),
+    "Patients: ", length(weighted_rows(design)),
     if (!is.null(design$cluster) && !isTRUE(design$stratified$units)) {
       paste(" in", count_of(cluster_count(design), "cluster"))
     },

@@ -28,7 +28,7 @@ randomised_rows <- function(design, most = 1e4) {
     firsts <- rows[match(design$cluster[rows], design$cluster[rows])]
     if (all(design$arm[rows] == design$arm[firsts])) rows <- unique(firsts)
   }
-  rows[spread_rows(length(rows), most)]
+  spread_among(rows, most)
 }
 
 # Bonferroni's two-sided critical value, if a `test` tries `count` predictors.

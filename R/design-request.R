@@ -51,6 +51,7 @@ capture_shared <- function(request, own, formula, frame, caller, holders) {
   request["dropout"] <- list(freeze_formula(request$dropout, request$data))
   for (name in c(own, "subset", patient_arguments)) {
     written <- list(eval(call("substitute", as.name(holders[[name]])), frame))
+    if (is.name(written[[1]]) && !nzchar(written[[1]])) next
     others <- setdiff(free_names(written[[1]]), c(names(request$data), ""))
     visible <- all(vapply(others, exists, logical(1), caller))
     # An outcome was tried as a data frame, and R warns when it is tried again.

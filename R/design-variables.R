@@ -7,9 +7,6 @@
 # `value` is the unevaluated argument: forcing it finds variables wherever the
 # call was first written.
 resolve_variable <- function(expr, value, name, data, caller) {
-  if (identical(expr, alist(absent = )$absent)) { # nolint
-    return(NULL)
-  }
   column <- named_by_get(expr, data, caller)
   if (!identical(column, expr) && paste(column) %in% names(data)) {
     return(named_variable(paste(column), name, data, caller))

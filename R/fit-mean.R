@@ -19,10 +19,10 @@ mean_gap <- function(fit, always = TRUE) {
   design <- fit$design
   modelled <- !is.null(design$observed) || !is.null(design$leverage)
   weights <- if (modelled) fit_weights(fit) else design$weights
-  centred <- centred_arms(fit)
-  if (!always && !may_have_gap(fit, centred, weights)) {
+  if (!always && !may_have_gap(fit, weights)) {
     return(NULL)
   }
+  centred <- vapply(seq_along(design$arms)[-1], centred_arm, fit$residuals, fit)
   weights <- weights %||% case_weights(design)
   aside <- set_aside(fit$residuals, weights)
   z <- gap_statistics(aside, centred, design, weights)
@@ -33,18 +33,15 @@ mean_gap <- function(fit, always = TRUE) {
   }
 }
 
-centred_arms <- function(fit) {
-  propensities <- fit$propensity$values
-  vapply(seq_len(ncol(propensities)), function(other) {
-    (fit$design$arm == other + 1L) - propensities[, other]
-  }, fit$residuals)
+centred_arm <- function(arm, fit) {
+  (fit$design$arm == arm) - fit$propensity$values[, arm - 1]
 }
 
 # A screen that spares most large linear fits the test, whose limits it lowers
 # by a tenth. Their equations leave nothing of psi, so one product gives every
 # sum. Its variance is from the far residuals, and a sample of the rest.
-may_have_gap <- function(fit, centred, weights) {
-  count <- nrow(centred)
+may_have_gap <- function(fit, weights) {
+  count <- length(fit$residuals)
   if (count <= 2000 || !isTRUE(traits_of(fit)$linear)) {
     return(TRUE)
   }
@@ -64,11 +61,14 @@ may_have_gap <- function(fit, centred, weights) {
   x <- fit$design$contrast
   centre <- colMeans(x[rows, , drop = FALSE])
   few <- cbind(1, sweep(x[c(rows, far), , drop = FALSE], 2, centre))
-  spread <- crossprod(few^2, squares * centred[c(rows, far), , drop = FALSE]^2)
-  terms <- centred * if (is.null(weights)) residuals else weights * residuals
-  sums <- rbind(colSums(terms), crossprod(x, terms))
-  sums[-1, ] <- sums[-1, ] - centre %o% sums[1, ]
-  z <- replace(abs(sums) / sqrt(spread), spread == 0, 0)
+  if (!is.null(weights)) residuals <- weights * residuals
+  z <- vapply(seq_along(fit$design$arms)[-1], function(arm) {
+    centred <- centred_arm(arm, fit)
+    spread <- crossprod(few^2, squares * centred[c(rows, far)]^2)
+    terms <- centred * residuals
+    sums <- c(0, crossprod(x, terms)) + c(1, -centre) * sum(terms)
+    replace(abs(sums) / sqrt(spread), spread == 0, 0)
+  }, double(ncol(few)))
   !isTRUE(all(gap_p_values(z / 0.9) > gap_levels))
 }
 

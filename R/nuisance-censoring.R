@@ -9,7 +9,7 @@ censoring_terms <- function(design) {
   }
   hazard <- patient_weights(design)$hazard
   rows <- which(hazard > 0)
-  rows <- rows[spread_rows(length(rows), 1e4)]
+  rows <- spread_among(rows, 1e4)
   x <- all_covariates(design, rows)
   z <- vapply(split(seq_along(rows), design$arm[rows]), function(at) {
     own <- rows[at]

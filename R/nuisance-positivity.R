@@ -50,7 +50,7 @@ one_arm_groups <- function(fit) {
 # For each arm, the columns of plain numbers at whose ends fewer than `least` of
 # some `rows` lack that arm. One quick pass spares most fits the search.
 cleared_columns <- function(design, rows, least) {
-  rows <- rows[spread_rows(length(rows), 1e4)]
+  rows <- spread_among(rows, 1e4)
   x <- all_covariates(design, rows)
   lapply(seq_along(least), function(arm) {
     beyond <- arm_balance(x, design$arm[rows] == arm)[3, ]

@@ -149,7 +149,7 @@ excess_shares <- function(choices, count, stage) {
 contrast_cells <- function(design) {
   rows <- weighted_rows(design)
   cells <- rep(1L, length(design$arm))
-  few <- rows[spread_rows(length(rows), 1e4)]
+  few <- spread_among(rows, 1e4)
   for (index in seq_len(ncol(design$contrast))) {
     # A column with no ties among so many rows is continuous.
     if (!anyDuplicated(design$contrast[few, index])) next

@@ -46,7 +46,7 @@ mean_test <- function(fit, sandwich, contrasts = rule_contrasts(fit),
   c(test, list(
     coefficients = coef(fit) + c(gap),
     differing =
-      stats::weighted.mean(differs, case_weights(design), na.rm = TRUE)
+      stats::weighted.mean(differs, head_weights(design), na.rm = TRUE)
   ))
 }
 

@@ -17,7 +17,8 @@ variation_test.rrITR <- function(fit, plan, inference = NULL, ...) {
 }
 
 # `inference` is of the fit, or of one whose coefficients stand in for it.
-describe_verdict <- function(fit, test, inference) {
+describe_verdict <- function(fit, test, inference,
+                             shares = recommended_shares(fit)) {
   best <- lazily(describe_best_arm(fit, inference))
   if (is.null(test)) {
     return(paste("Verdict: the model has one contrast for everyone.", best()))
@@ -33,7 +34,7 @@ describe_verdict <- function(fit, test, inference) {
         ", so they give no reason to treat patients differently",
       ". ", best()
     )
-  } else if (max(recommended_shares(fit)) == 1) {
+  } else if (max(shares) == 1) {
     paste0(
       "the effect varies in size ", basis, ", but the rule gives everyone one ",
       "arm. ", best()

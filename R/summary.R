@@ -80,6 +80,7 @@ summarise_fit <- function(fit, plan, heterogeneity = NULL) {
   df <- stats::setNames(degrees_of_freedom(inference, index), names(coef(fit)))
   contrasts <- rule_contrasts(fit)
   best <- apply_policy(contrasts, fit$design)
+  shares <- recommended_shares(fit, best)
   test <- heterogeneity %||% variation_test.rrITR(fit, plan, inference)
   new_summary(
     fit, "summary.rrITR",
@@ -88,8 +89,7 @@ summarise_fit <- function(fit, plan, heterogeneity = NULL) {
     joint_test = if (tests) test[names(test) != "name"],
     mean_test = mean_test(fit, sandwich, contrasts, best),
     rule = describe_rule(fit),
-    verdict = describe_verdict(fit, test, inference),
-    shares = recommended_shares(fit, best),
+    verdict = describe_verdict(fit, test, inference, shares), shares = shares,
     overlap = overlap_table(fit), balance = checked_balance(fit),
     failed = sum(inference$failed),
     notes = c(

@@ -34,6 +34,10 @@ spread_rows <- function(count, most) {
   unique.default(ceiling((seq_len(most) * 0.6180339887498949) %% 1 * count))
 }
 
+spread_among <- function(x, most) {
+  if (length(x) <= most) x else x[spread_rows(length(x), most)]
+}
+
 row_maximum <- function(x) {
   x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
 }

@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::*;
 use rritr_core::learner::{Fit, Learner, Linear};
+use rritr_core::linalg::extremes;
 use rritr_core::memory::{self, Peak};
 use rritr_core::nuisance::{mallows_weights, DropoutModels, Fences, Nuisance, Propensities};
 use rritr_core::{flexible, registry, Control, Model, Patients};
@@ -201,6 +202,22 @@ fn arm_balance(request: Robj) -> Robj {
     })
 }
 
+/// The [`extremes`] of each of some numeric `columns`, one after the other.
+#[extendr]
+fn column_ranges(columns: List) -> Robj {
+    respond(|| {
+        let ends = |column: Robj| match column.as_integer_slice() {
+            Some(whole) => {
+                let known = || whole.iter().filter(|value| !value.is_na());
+                let ends = known().min().zip(known().max());
+                ends.map_or(extremes(&[]), |(&low, &high)| [low.into(), high.into()])
+            }
+            None => extremes(column.as_real_slice().unwrap_or_default()),
+        };
+        Ok(columns.values().flat_map(ends).collect_robj())
+    })
+}
+
 /// The positions of those of a covariate's `values` that lie far beyond all others.
 #[extendr]
 fn isolated_rows(values: &[f64]) -> Robj {
@@ -215,6 +232,7 @@ extendr_module! {
     fn fit_regime;
     fn fit_losses;
     fn patient_weights;
+    fn column_ranges;
     fn isolated_rows;
     fn apply_rule;
     fn arm_balance;

@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-use crate::linalg::{column, dot, map};
+use crate::linalg::{column, dot, extremes, gather, map};
 
 /// A quick screen of every column of `x` against who was `given` one arm. The result has a
 /// column for each of `x`, and three rows:
@@ -28,10 +28,10 @@ pub fn balance(x: MatRef<'_, f64>, given: &[bool]) -> Mat<f64> {
         let error = |squares: f64| (squares * share * (1.0 - share)).sqrt();
         result[(0, j)] = dot(&centred, &misses) / error(squares);
         result[(1, j)] = dot(&distances, &misses) / error(spread);
-        let own = || members.iter().map(|&row| values[row]);
-        let low = own().fold(f64::INFINITY, f64::min);
-        let high = own().fold(f64::NEG_INFINITY, f64::max);
-        let beyond = values.iter().filter(|&&value| value < low || value > high);
+        let [low, high] = extremes(&gather(values, &members));
+        let beyond = values
+            .iter()
+            .filter(|&&value| (value < low) | (value > high));
         result[(2, j)] = if low < high {
             beyond.count() as f64
         } else {

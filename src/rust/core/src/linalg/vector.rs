@@ -52,6 +52,26 @@ pub fn norm(values: &[f64]) -> f64 {
     faer::ColRef::from_slice(values).norm_l2()
 }
 
+/// The least and the greatest of the `values` that are not NaN; infinite if none is.
+pub fn extremes(values: &[f64]) -> [f64; 2] {
+    const LANES: usize = 8;
+    let (mut lows, mut highs) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+    let mut take = |chunk: &[f64]| {
+        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(chunk) {
+            // Unlike `min` and `max`, each of these is one instruction.
+            *low = if value < *low { value } else { *low };
+            *high = if value > *high { value } else { *high };
+        }
+    };
+    let chunks = values.chunks_exact(LANES);
+    take(chunks.remainder());
+    chunks.for_each(take);
+    [
+        lows.into_iter().fold(f64::INFINITY, f64::min),
+        highs.into_iter().fold(f64::NEG_INFINITY, f64::max),
+    ]
+}
+
 pub fn max_magnitude(values: &[f64]) -> f64 {
     values
         .iter()
