@@ -96,7 +96,7 @@ quantile_groups <- function(predictions, stage, count) {
   ends <- replace(character(count), range(own), c(" (lowest)", " (highest)"))
   list(
     group = factor(labels[own], labels),
-    labels = paste0(labels, if (any(own != own[1])) ends),
+    labels = paste0(labels, if (any(own != own[1])) ends else " (all tied)"),
     sensitivity = cbind(0, at_cutoff) - cbind(at_cutoff, 0),
     excess = excess_shares(groups, count, stage)
   )

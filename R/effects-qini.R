@@ -33,15 +33,35 @@ qini_area <- function(sample, level) {
   effect <- 2 * (half$value - estimate_at(0)$value)
   ranked <- net_of_costs(ranked, effect * heads * (ranks - 1 / 2))
   area <- combine_estimates(ranked, half, sign, -sign)
-  # Dependence between folds at most doubles a variance.
-  alone <- sampling_error(area, sample, 0)$se^2
-  error <- sampling_error(area, sample, min(fold_variance(area, sample), alone))
+  error <- sampling_error(area, sample, 0)
+  if (!is.null(sample$plan) && isTRUE(error$se > 0)) {
+    share <- fold_variance(area, sample) / error$se^2
+    added <- learnt_inflation(area$value / error$se, share) - 1
+    error <- sampling_error(area, sample, added * error$se^2)
+  }
   row <- student(area$value, error$se, error$df, level)
   p <- stats::pt(area$value / error$se, error$df, lower.tail = FALSE)
   data.frame(
     estimate = area$value, se = error$se, lower = row$lower, upper = row$upper,
     p.value = replace(p, error$se %in% 0, 1), row.names = NULL
   )
+}
+
+# The factor on the variance of an area whose statistic is `z`, for a ranking
+# that other folds learnt. It is our own. If d scores of length r set the
+# ranking, z is r - (d - 1) / r and the folds' term is a `share` (d - 1) / r^2
+# of the variance. Under a constant effect r^2 is chi-squared on d degrees of
+# freedom, and the factor gives z that p-value. It tends to two as d grows.
+learnt_inflation <- function(z, share) {
+  if (z <= 0 || share >= 1) {
+    return(max(2, if (z <= 0) 1 + share))
+  }
+  squared <- (z / (1 - share))^2
+  tail <- stats::pchisq(
+    squared, 1 + share * squared,
+    lower.tail = FALSE, log.p = TRUE
+  )
+  min((z / max(-stats::qnorm(tail, log.p = TRUE), 0))^2, 2)
 }
 
 # The share of the `weights` below each value, with half of those tied with it.

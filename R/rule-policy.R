@@ -55,6 +55,13 @@ warn_unspent <- function(policy, contrasts, design, limits) {
       "equal benefits, and it has room for only ", percent_of(tie$chance),
       " of them. To spend it, draw lots among them, as itr_value() assumes."
     )
+  } else if (policy$cutoff > 0 && limits$budget > 0 &&
+    !any(policy$arm > 1, na.rm = TRUE)) {
+    warn(
+      "This leaves the whole budget unspent: it is a share of these ",
+      "patients, and has no room for the one who would gain most. Give all ",
+      "the patients who share it at once, or use `cost`."
+    )
   }
 }
 

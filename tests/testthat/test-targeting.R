@@ -17,6 +17,8 @@ test_that("a tie at the cutoff is valued by lot, and predict() says so", {
   arms <- expect_one_warning(predict(fit, budget = 0.3), "100% of the budget")
   expect_true(all(arms == 0))
   expect_no_warning(predict(fit, budget = 1 / 3))
+  best <- trial[which.max(predict(fit, type = "contrast")), ]
+  expect_warning(predict(fit, best, budget = 0.5), "whole budget unspent")
   values <- itr_value(fit, budget = c(0.3, 0.5))
   fitted <- values$value[values$rule == "fitted"]
   expect_equal(fitted, rep(c(0.3, 11 / 30), each = 2))
@@ -39,4 +41,19 @@ test_that("the Qini area has its value, and its test its level", {
     expect_lt(area$se, 0.015)
   }
   expect_lt(mean(replicate(60, qini(200, 0)$p.value) < 0.05), 0.09)
+})
+
+test_that("the Qini test keeps its level where one group sets the ranking", {
+  skip_on_cran()
+  withr::local_seed(1)
+  both <- replicate(150, {
+    trial <- data.frame(g = rep(0:1, each = 100), treatment = 0:1)
+    trial$y <- trial$treatment + rnorm(200)
+    fit <- rrITR(y ~ g, trial, loss = "squared")
+    area <- attr(itr_effects(fit, "benefit", estimator = "aipw"), "qini")
+    c(area$p.value, coef(summary(lm(y ~ g * treatment, trial)))[4, 4])
+  })
+  # The direction is learnt, so the test is the two-sided one of an interaction.
+  small <- both[2, ] < 0.1
+  expect_near(median(both[1, small] / both[2, small]), 1.2, 0.45)
 })
