@@ -32,11 +32,7 @@ variable_expression <- function(steps, fit) {
   asked <- fit$design$asked
   variable <- steps[[1]]$variable
   template <- asked$templates[[variable]]
-  expr <- asked$expressions[[variable]]
-  # A constant from the workspace is written out.
-  kept <- workspace_values(expr, fit$request$data, asked$env)
-  kept <- Filter(\(x) is.atomic(x) && length(x) == 1, as.list(kept))
-  expr <- do.call(substitute, list(expr, kept))
+  expr <- written_out(asked$expressions[[variable]], fit, asked$env)
   test <- if (is.factor(template)) {
     codes <- seq_len(nlevels(template))
     inside <- Reduce(`&`, lapply(steps, gives_answer, codes))
@@ -55,8 +51,33 @@ variable_expression <- function(steps, fit) {
     }
   }
   short <- deparse1(test, backtick = TRUE)
-  in_full <- \(code) deparse1(code, backtick = TRUE, control = "digits17")
+  in_full <- function(code) {
+    deparse1(code, backtick = TRUE, control = c("digits17", "niceNames"))
+  }
   if (in_full(str2lang(short)) == in_full(test)) short else in_full(test)
+}
+
+# `expr` with numbers in place of the workspace's constants, and of what it
+# learns from all the rows, so that it holds for other patients too.
+written_out <- function(expr, fit, env) {
+  kept <- workspace_values(expr, fit$request$data, env)
+  kept <- Filter(\(x) is.atomic(x) && length(x) == 1, as.list(kept))
+  expr <- do.call(substitute, list(expr, kept))
+  columns <- fitted_columns(fit, all.vars(expr), env)
+  as_text <- function(x) {
+    if (!is.call(x)) {
+      return(x)
+    }
+    wraps <- is.function(x[[1]]) || called(x) == "quote"
+    if (wraps) as_text(x[[2]]) else as.call(lapply(x, as_text))
+  }
+  learnt <- as_text(learn_term(expr, columns, env, fitted_count(fit)))
+  values <- function(x) attempt(eval(x, columns, env))
+  whole <- values(expr)
+  same <- !identical(learnt, expr) && is.atomic(whole) && same_values(
+    values(attempt(str2lang(deparse1(learnt)))), whole, seq_len(NROW(whole))
+  )
+  if (same && !stands_alone(expr, columns, env, whole)) learnt else expr
 }
 
 bound_expression <- function(step, expr, template) {

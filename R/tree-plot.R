@@ -21,6 +21,7 @@ plot_tree <- function(fit, main = NULL, sub = NULL, cex = 1, ...) {
   check_no_dots(...)
   warn_unknown(fit)
   leaves <- leaf_table(fit)
+  if (!is_leaf(fit$tree)) sub <- sub %||% describe_idle_split(wrapped_fit(fit))
   old <- graphics::par(mar = rep(0, 4))
   on.exit(graphics::par(old))
   graphics::plot.new()
@@ -73,8 +74,9 @@ describe_answer <- function(path, design) {
   if (length(allowed$others) == 0) {
     return(list(text = "not missing"))
   }
-  levels <- c(gsub("^\"(.+)\"$", "\\1", levels), if (allowed$missing) "missing")
-  list(text = toString(levels))
+  # A branch needs neither the quotes of a sentence, nor their escapes.
+  levels <- gsub(r"(\\(["\\]))", "\\1", sub("^\"(.+)\"$", "\\1", levels))
+  list(text = toString(c(levels, if (allowed$missing) "missing")))
 }
 
 label_leaves <- function(nodes, leaves, design) {

@@ -34,10 +34,6 @@ describe_tree <- function(fit) {
   cost <- tree_cost(fit)
   c(
     if (!is_leaf(fit$tree)) describe_idle_split(wrapped_fit(fit)),
-    if (is_leaf(fit$tree) && all(cost == 0)) {
-      describe_reversal(wrapped_fit(fit), which.max(recommended_shares(fit)))
-    },
-    describe_gap(wrapped_fit(fit)),
     if (any(cost != 0)) {
       costs <- paste(signif(cost, 4), "for", arm_names(design)[-1])
       paste0("Gains are net of a cost of ", list_items(costs), ".")
@@ -51,6 +47,10 @@ describe_tree <- function(fit) {
         "keeps ", percent_of(fit$kept), " of that."
       )
     },
+    if (is_leaf(fit$tree) && all(cost == 0)) {
+      describe_reversal(wrapped_fit(fit), which.max(recommended_shares(fit)))
+    },
+    describe_gap(wrapped_fit(fit)),
     if (length(unseen) > 0) {
       paste0(
         "No patient lacked ", list_names(names[unseen], "or"),
