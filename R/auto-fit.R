@@ -106,9 +106,10 @@ auto_covariates <- function(design) {
 # Products of other columns are blanked, because a curve in `age:sex` would
 # change with the origin of age.
 without_products <- function(x) {
-  is_product <- function(parts) length(parts) > 1 && all(parts %in% colnames(x))
   parts <- strsplit(as.character(colnames(x)), ":", fixed = TRUE)
-  x[, vapply(parts, is_product, logical(1))] <- 0
+  for (j in which(lengths(parts) > 1)) {
+    if (all(parts[[j]] %in% colnames(x))) x[, j] <- 0
+  }
   x
 }
 

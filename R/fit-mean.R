@@ -74,14 +74,15 @@ may_have_gap <- function(fit, weights) {
 
 # By Bonferroni's bound, from the statistics `z` of gap_statistics().
 gap_p_values <- function(z) {
-  tests <- pmax(c(ncol(z), sum(z[-1, ] > 0)), 1)
-  pmin(tests * 2 * stats::pnorm(-c(max(z[1, ]), max(z[-1, ], 0))), 1)
+  tests <- pmax.int(c(ncol(z), sum(z[-1, ] > 0)), 1)
+  pmin.int(tests * 2 * stats::pnorm(-c(max(z[1, ]), max(z[-1, ], 0))), 1)
 }
 
 set_aside <- function(residuals, weights) {
   used <- residuals[weights > 0]
-  residuals <- residuals - stats::median(used)
-  threshold <- 1.345 * stats::mad(used)
+  centre <- stats::median(used)
+  residuals <- residuals - centre
+  threshold <- 1.345 * stats::mad(used, centre)
   inside <- stats::weighted.mean(abs(residuals) <= threshold, weights)
   aside <- residuals - clamp(residuals, c(-1, 1) * threshold) / inside
   zero_if_na(aside - stats::weighted.mean(aside, weights))
@@ -92,13 +93,14 @@ set_aside <- function(residuals, weights) {
 # cannot both make small.
 gap_statistics <- function(aside, centred, design, weights) {
   x <- design$contrast
-  x <- cbind(1, x - rep(colSums(weights * x) / sum(weights), each = nrow(x)))
+  centre <- crossprod(proportions(weights), x)
+  x <- cbind(1, x - rep.int(centre, rep.int(nrow(x), ncol(x))))
   x[, c(FALSE, colnames(design$contrast) == "(Intercept)")] <- 0
   spread <- stats::weighted.mean(aside^2, weights)
   z <- vapply(seq_len(ncol(centred)), function(arm) {
     loadings <- weights * centred[, arm] * x
     sums <- by_unit(aside * loadings, design$cluster)
-    variance <- pmax(colSums(sums^2), spread * colSums(loadings^2))
+    variance <- pmax.int(colSums(sums^2), spread * colSums(loadings^2))
     zero_if_na(abs(colSums(sums)) / sqrt(variance))
   }, double(ncol(x)))
   matrix(z, ncol(x))

@@ -28,7 +28,7 @@
 # The capabilities are "regression" (outcomes that are linear in given terms),
 # "sandwich", "term_tests", "patient_intervals" and "calibrated_kci".
 learner_traits <- function(learner) {
-  UseMethod("learner_traits", structure(learner, class = fit_class(learner)))
+  UseMethod("learner_traits", `class<-`(learner, fit_class(learner)))
 }
 
 new_learner <- function(name, loss = NULL, method = "robust", tuning = NULL) {

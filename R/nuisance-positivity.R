@@ -8,11 +8,11 @@ describe_assignment <- function(fit) {
 
 describe_one_arm <- function(fit) {
   design <- fit$design
-  groups <- distinct_groups(one_arm_groups(fit))
+  groups <- one_arm_groups(fit)
   if (length(groups) == 0) {
     return(NULL)
   }
-  clauses <- vapply(groups, function(group) {
+  clauses <- vapply(distinct_groups(groups), function(group) {
     paste0(
       arm_names(design)[group$arm], " where ", group$words, " (",
       count_of(length(group$rows), "patient"), ")"

@@ -19,7 +19,8 @@ variation_test.rrITR <- function(fit, plan, inference = NULL, ...) {
 # `inference` is of the fit, or of one whose coefficients stand in for it.
 describe_verdict <- function(fit, test, inference,
                              shares = recommended_shares(fit)) {
-  best <- lazily(describe_best_arm(fit, inference))
+  gap <- lazily(if (is_robust(fit)) mean_gap(fit))
+  best <- lazily(describe_best_arm(fit, inference, gap()))
   if (is.null(test)) {
     return(paste("Verdict: the model has one contrast for everyone.", best()))
   }
@@ -30,8 +31,9 @@ describe_verdict <- function(fit, test, inference,
   paste("Verdict:", if (test$p.value > verdict_level) {
     paste0(
       "the data do not show that the effect varies ", basis,
-      describe_clear_slope(inference) %||%
-        ", so they give no reason to treat patients differently",
+      describe_clear_slope(inference) %||% if (!mean_disagrees(gap())) {
+        ", so they give no reason to treat patients differently"
+      },
       ". ", best()
     )
   } else if (max(shares) == 1) {
@@ -54,7 +56,7 @@ describe_basis_of <- function(test, fit) {
   } else {
     outcome_type(fit$design)$mean
   }
-  if (fit$design$maximize) measure <- sub("risk", "chance", measure)
+  if (fit$design$maximize) measure <- sub("risk", "probability", measure)
   if (identical(fit$loss$name, "pinball")) measure <- "a quantile"
   paste0(
     "(", test[["name"]] %||% "the held-out test", ", of differences in ",
@@ -77,12 +79,24 @@ describe_clear_slope <- function(inference) {
   }
 }
 
+# Whether the mean, by its `gap` from a robust fit, would advise otherwise.
+mean_disagrees <- function(gap) {
+  isTRUE(gap$differing >= notable_change) &&
+    isTRUE(gap$p[1] < gap_levels[1] || gap$p[2] <= verdict_level)
+}
+
 # The arm with the best average contrast is named only if its lead over every
 # other is clear, and the mean does not say otherwise.
-describe_best_arm <- function(fit, inference) {
+describe_best_arm <- function(fit, inference, gap) {
+  dissent <- if (mean_disagrees(gap)) {
+    paste0(
+      "No arm is named, as a fit to the mean differs beyond chance, and would ",
+      "give about ", percent_of(gap$differing), " of the patients another arm."
+    )
+  }
   # A coefficient's interval is no good where events are few.
   if (is.null(inference$fit) || any(event_counts(fit) < 10)) {
-    return("itr_effects() compares the arms.")
+    return(dissent %||% "itr_effects() compares the arms.")
   }
   names <- arm_names(fit$design)
   lead <- closest_lead(inference)
@@ -95,13 +109,15 @@ describe_best_arm <- function(fit, inference) {
     " to ",
     signif(lead$bounds[3], 3), ")"
   )
-  by_mean <- contrary_mean(fit, lead$best)
-  if (!is.null(by_mean)) {
+  by_mean <- which.max(gap$benefit)
+  if (isTRUE(gap$p[1] <= verdict_level) && by_mean != lead$best) {
     paste0(
       "No arm is best on both counts: the robust fit favours ",
       names[lead$best], ", as ", words, ", but the mean favours ",
       names[by_mean], ", and the two differ beyond chance."
     )
+  } else if (!is.null(dissent)) {
+    dissent
   } else if (isTRUE(lead$bounds[2] > 0)) {
     paste0("The best arm for everyone is ", names[lead$best], ": ", words, ".")
   } else {
@@ -158,14 +174,6 @@ describe_reversal <- function(fit, best) {
   }
 }
 
-# The arm that the mean favours, if that is not the `best` by a robust fit.
-contrary_mean <- function(fit, best) {
-  gap <- if (is_robust(fit)) mean_gap(fit)
-  if (isTRUE(gap$p[1] <= verdict_level) && which.max(gap$benefit) != best) {
-    which.max(gap$benefit)
-  }
-}
-
 # Why a tree's split may be noise, or NULL if the effect is shown to vary.
 describe_idle_split <- function(fit) {
   test <- tryCatch(
@@ -178,8 +186,9 @@ describe_idle_split <- function(fit) {
     slope <- if (isTRUE(traits_of(fit)$linear)) {
       describe_clear_slope(sandwich_inference(fit))
     }
+    idle <- is.null(slope) && !(is_robust(fit) && mean_disagrees(mean_gap(fit)))
     paste0(
-      "The data ", if (is.null(slope)) "give no reason to split: they ",
+      "The data ", if (idle) "give no reason to split: they ",
       "do not show that the effect varies ", describe_basis_of(test, fit),
       slope %||% ", so these leaves may be noise", "."
     )

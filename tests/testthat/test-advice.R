@@ -147,6 +147,30 @@ test_that("a large trial's small gap is found from all of its patients", {
   expect_match(summary(fit)$verdict, "the mean favours arm 1")
 })
 
+test_that("no arm is best for everyone if the mean favours another for some", {
+  trial <- withr::with_seed(11, {
+    g <- rbinom(2000, 1, 0.3)
+    effect <- 30 * g * rbinom(2000, 1, 0.07) - 1
+    data.frame(g, treatment = 0:1, y = 0:1 * effect + rnorm(2000))
+  })
+  for (estimator in c(rrITR, rrITR_flexible)) {
+    fit <- estimator(y ~ g, trial, loss = "huber")
+    verdict <- summary(fit, R = 50)$verdict
+    expect_match(verdict, "No arm is named, as a fit to the mean")
+    expect_no_match(verdict, "no reason")
+  }
+})
+
+test_that("a leaf's expression keeps what its terms learnt from the data", {
+  trial <- simulate_trial(400, seed = 1)
+  some <- trial[trial$x1 > 0, ]
+  for (asked in c(~ poly(x1, 2), ~ I(x1 - mean(x1)), ~ scale(x1))) {
+    tree <- itr_tree(rrITR(y ~ x1, trial), 1, asked)
+    members <- sapply(tidy(tree)$expression, \(x) eval(str2lang(x), some))
+    expect_equal(max.col(members), unname(predict(tree, some, type = "leaf")))
+  }
+})
+
 test_that("no arm is named that only unequal allocation makes look best", {
   trial <- withr::with_seed(1, {
     site <- rep(1:2, 3000)
