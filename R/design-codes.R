@@ -6,6 +6,9 @@ positive_codes <- c(
 )
 gap_codes <- c(positive_codes, -positive_codes, -1, -7, -8, -999.25)
 
+# Surveys use several of these at once, and the greatest is judged for them all.
+small_codes <- -9:-1
+
 # Warns of such values in the variables behind the numeric `columns` of a design
 # and in its outcome, and gives those variables' names.
 warn_codes <- function(design, columns, request) {
@@ -64,6 +67,7 @@ doubtful_ends <- function(ends, columns) {
     (ends == round(ends) | ends %in% gap_codes)
   own <- which(doubtful[1, ] | doubtful[2, ])
   few <- spread_rows(max(lengths(columns), 0), 64)
+  ends[1, ends[1, ] %in% small_codes] <- max(small_codes)
   bounds <- ends + c(3, -3) * (abs(ends) > 9)
   inner <- column_ranges(lapply(own, function(j) {
     x <- columns[[j]][few]
@@ -82,6 +86,10 @@ far_codes <- function(x, ends, doubtful) {
   unlist(lapply(unique(ends[doubtful]), function(end) {
     # Codes come in runs, as 997 to 999, and may stand at both ends.
     known <- gap_codes[abs(gap_codes - end) <= 3 & abs(end) > 9]
+    if (end %in% small_codes) {
+      known <- small_codes
+      end <- max(x[x %in% known])
+    }
     codes <- c(end, known, ends[abs(ends) > 9 & ends %in% gap_codes])
     coded <- x %in% c(end, known)
     shared <- sum(coded) >= if (abs(end) > 9 || end < 0) 2 else 5

@@ -3,7 +3,7 @@
 # Tests each arm's share, and its trend along the propensity.
 warn_contradicted <- function(design) {
   known <- design$propensity$known
-  if (is.null(known)) {
+  if (is.null(known) || !is.null(design$stratified$shares)) {
     return(invisible())
   }
   tests <- arm_tests(design)

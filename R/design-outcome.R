@@ -102,19 +102,11 @@ settle_outcome <- function(design, frame, dropout, request) {
   suitable_type(design)
 }
 
-# A regime's design borrows the arms and covariates of its `first` decision, if
-# every patient faces that.
-with_outcome_weights <- function(design, first = NULL) {
+# `stages` are the decisions of a regime whose design this is.
+with_outcome_weights <- function(design, stages = NULL) {
   own <- design
   own$weights <- design$head_weights %||% design$weights
-  if (length(first$members) == length(design$outcome)) {
-    lent <- c(
-      "arms", "arm", "baseline", "contrast", "propensity", "strata",
-      "stratified"
-    )
-    own[lent] <- first$design[lent]
-  }
-  parts <- outcome_type(design)$weigh(own)
+  parts <- outcome_type(design)$weigh(own, stages)
   if (!is.null(parts)) {
     design[c("head_weights", names(parts))] <- c(list(case_weights(own)), parts)
   }

@@ -54,10 +54,14 @@ without_strata <- function(terms, offsets) {
 
 # A learner that selects or makes terms would drown in the columns of pairs.
 has_strata_columns <- function(request, traits) {
-  count <- nlevels(request$strata$value)
-  tiny <- are_tiny(count, length(request$strata$value), 2)
-  count <= most_strata_columns &&
-    (isTRUE(traits$linear) || !tiny || !is.null(request$frequency))
+  strata <- request$strata$value
+  patients <- request$frequency$value
+  if (!is.numeric(patients) || length(patients) != length(strata)) {
+    patients <- rep(1, length(strata))
+  }
+  count <- length(unique(strata[which(patients > 0 & !is.na(strata))]))
+  tiny <- are_tiny(count, sum(patients, na.rm = TRUE), 2)
+  count <= most_strata_columns && (isTRUE(traits$linear) || !tiny)
 }
 
 are_tiny <- function(strata, units, arms) {

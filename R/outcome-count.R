@@ -73,9 +73,35 @@ count_columns <- function(outcome, coding, request) {
   c(number_columns(outcome, NULL, request), list("(exposure)" = exposure))
 }
 
-exposure_weights <- function(design) {
-  design <- with_expected_exposure(design)
-  seen <- has_outcome(design)
+# A regime's exposure is evened out at each of its `stages`, from the last back.
+exposure_weights <- function(design, stages) {
+  lent <- c(
+    "arms", "arm", "baseline", "contrast", "propensity", "strata", "stratified"
+  )
+  if (length(stages) == 0) {
+    stages <- list(new_decision(design, seq_along(design$arm)))
+  } else {
+    design$exposure <- with_expected_exposure(design)$exposure
+  }
+  standardised <- NULL
+  for (stage in Filter(\(stage) length(stage$members) > 0, rev(stages))) {
+    own <- design_rows(design, stage$members)
+    own <- with_expected_exposure(replace(own, lent, stage$design[lent]))
+    even <- even_exposure(own)
+    design$exposure[stage$members] <- even$relative * mean_exposure(own)
+    standardised <- union(even$standardised, standardised)
+  }
+  weights <- case_weights(design) * design$exposure / mean_exposure(design)
+  list(weights = weights, standardised = standardised)
+}
+
+mean_exposure <- function(design) {
+  stats::weighted.mean(design$exposure, case_weights(design))
+}
+
+# Exposure `relative` to that of a patient's like on their own arm, and the
+# columns that had to be `standardised` for that.
+even_exposure <- function(design) {
   # Confounding would otherwise pass for an effect of the arms on exposure.
   balanced <- design
   if (!is.null(chances <- design_propensities(design))) {
@@ -84,7 +110,7 @@ exposure_weights <- function(design) {
   }
   relative <- relative_exposure(balanced)
   x <- uneven_exposure(balanced, relative)
-  for (rows in rows_by_arm(design, which(seen))[ncol(x) > 0]) {
+  for (rows in rows_by_arm(design)[ncol(x) > 0]) {
     # The equations of this model give the arm's covariates their own means.
     model <- suppressWarnings(stats::glm.fit(
       cbind(1, x[rows, ]), relative[rows], case_weights(design)[rows],
@@ -92,10 +118,7 @@ exposure_weights <- function(design) {
     ))
     relative[rows] <- relative[rows] / model$fitted.values
   }
-  list(
-    weights = case_weights(design) * replace(relative, !seen, 1),
-    standardised = colnames(x)
-  )
+  list(relative = relative, standardised = colnames(x))
 }
 
 # Those who have no outcome weigh as much as their like, by the terms of

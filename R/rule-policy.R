@@ -46,10 +46,12 @@ tie_at_cutoff <- function(policy, contrasts, design, limits) {
   }
 }
 
+# A tie that leaves little of the budget is only a message.
 warn_unspent <- function(policy, contrasts, design, limits) {
   tie <- tie_at_cutoff(policy, contrasts, design, limits)
-  if (isTRUE(tie$room >= notable_ties * limits$budget)) {
-    warn(
+  if (!is.null(tie)) {
+    say <- if (tie$room >= notable_ties * limits$budget) warn else message
+    say(
       "This leaves ", percent_of(tie$room / limits$budget), " of the budget ",
       "unspent: the next ", count_of(length(tie$rows), "patient"), " have ",
       "equal benefits, and it has room for only ", percent_of(tie$chance),

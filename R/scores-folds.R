@@ -87,7 +87,10 @@ decide <- function(stage, limits = NULL) {
   # One order for each pair of arms, so that a cluster's patients add up.
   sides <- sign(arm - second) * (given - arm_indicators(design, second))
   at <- lapply(list(pmax(arm, second), pmin(arm, second)), arm_places)
-  margins <- lapply(worth, function(worth) worth[at[[1]]] - worth[at[[2]]])
+  margins <- Map(function(worth, contrasts) {
+    margin <- worth[at[[1]]] - worth[at[[2]]]
+    margin * (abs(margin) > contrasts$rounding)
+  }, worth, stage$contrasts)
   c(decision, list(
     sensitivity = sides * sensitivity(margins, stage$fold),
     excess = excess_shares(arms, length(design$arms), stage)

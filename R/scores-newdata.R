@@ -37,8 +37,7 @@ newdata_sample <- function(fit, data) {
   own <- setdiff(names(kept), c("weights", "cluster"))
   design[own] <- kept[own]
   if (is_regime(fit)) {
-    design <-
-      new_regime_design(design, patients, fit$request, sample$stages[[1]])
+    design <- new_regime_design(design, patients, fit$request, sample$stages)
   }
   sample$design <- design
   sample$stages <- Map(function(stage, view) {
@@ -86,10 +85,10 @@ new_patients <- function(fit, views, frame, data) {
   )
 }
 
-new_regime_design <- function(design, patients, request, stage) {
+new_regime_design <- function(design, patients, request, stages) {
   patients <- patients_at(patients, design$rows)
   first <- first_arms(patients$received)
   design[c("arms", "arm")] <- list(unique(first), match(first, unique(first)))
   design$dropout <- exit_covariates(patients, design$rows)
-  add_exits(with_outcome_weights(design, stage), patients, request)
+  add_exits(with_outcome_weights(design, stages), patients, request)
 }

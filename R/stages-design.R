@@ -37,8 +37,8 @@ prepare_stages <- function(request, requests) {
     ))
   }
   if (!is.null(design$head_weights)) {
-    first <- suppressWarnings(prepare(names(requests)[1]))
-    design <- with_outcome_weights(design, first)
+    drafts <- suppressWarnings(lapply(names(requests), prepare))
+    design <- with_outcome_weights(design, drafts)
   }
   design <- add_exits(design, patients, request)
   lost <- !(design$observed %||% !logical(length(at)))

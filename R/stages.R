@@ -61,8 +61,8 @@
 #' `eligible` for it, or that stage's effect is diluted by an amount that
 #' depends on the censoring.
 #'
-#' With `exposure`, a regime's rate allows for its first arm's effect on the
-#' time at risk as in [rrITR()], but is standardised over that of later arms.
+#' With `exposure`, each decision's effect on the time at risk is evened out as
+#' in [rrITR()], among the patients who face it.
 #'
 #' @param outcome The final outcome: a column, bare or quoted, or an expression
 #'   in columns. It may be of any kind that [rrITR()] takes.

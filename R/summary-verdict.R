@@ -105,8 +105,12 @@ describe_best_arm <- function(fit, inference, gap) {
   }
   words <- paste0(
     "it leads ", names[lead$rival], " by ", signif(lead$bounds[1], 3),
-    " in its average fitted contrast (95% interval ", signif(lead$bounds[2], 3),
-    " to ",
+    if (isTRUE(traits_of(fit)$linear)) {
+      " in its average fitted contrast"
+    } else {
+      " on average, by a linear fit without shrinkage"
+    },
+    " (95% interval ", signif(lead$bounds[2], 3), " to ",
     signif(lead$bounds[3], 3), ")"
   )
   by_mean <- which.max(gap$benefit)
@@ -114,7 +118,7 @@ describe_best_arm <- function(fit, inference, gap) {
     paste0(
       "No arm is best on both counts: the robust fit favours ",
       names[lead$best], ", as ", words, ", but the mean favours ",
-      names[by_mean], ", and the two differ beyond chance."
+      names[by_mean], ", however slightly, and the two differ beyond chance."
     )
   } else if (!is.null(dissent)) {
     dissent

@@ -68,6 +68,9 @@ written_out <- function(expr, fit, env) {
     if (!is.call(x)) {
       return(x)
     }
+    if (is.function(x[[1]]) && is.factor(x[[3]])) {
+      return(call("factor", as_text(x[[2]]), levels(x[[3]])))
+    }
     wraps <- is.function(x[[1]]) || called(x) == "quote"
     if (wraps) as_text(x[[2]]) else as.call(lapply(x, as_text))
   }

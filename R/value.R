@@ -31,11 +31,11 @@
 #' An arm's net benefit is its gain over the reference, less its `cost`. Under a
 #' `budget`, those with the most net benefit get their best arm, and the others
 #' the reference. Patients who are tied at the cutoff are valued as if they drew
-#' lots; [predict()][predict.rrITR] gives them all the reference, and warns if
-#' that leaves a twentieth of the budget unspent. With `folds`, each fold's rule
-#' sets its cutoff among all the patients. The rule `"random"` gives each arm by
-#' lot to as many patients as the fitted rule does, so the gain over it is that
-#' of targeting alone. A regime of several stages takes no cost or budget.
+#' lots; [predict()][predict.rrITR] gives them all the reference, and says so.
+#' With `folds`, each fold's rule sets its cutoff among all the patients. The
+#' rule `"random"` gives each arm by lot to as many patients as the fitted rule
+#' does, so the gain over it is that of targeting alone. A regime of several
+#' stages takes no cost or budget.
 #'
 #' @param fit A fit from [rrITR()] or one of its relatives.
 #' @param estimator `"ipw"`, `"aipw"` or both.

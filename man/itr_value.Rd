@@ -112,11 +112,11 @@ symmetric. A warning names any rule whose value suffers from poor overlap.
 An arm's net benefit is its gain over the reference, less its \code{cost}. Under a
 \code{budget}, those with the most net benefit get their best arm, and the others
 the reference. Patients who are tied at the cutoff are valued as if they drew
-lots; \link[=predict.rrITR]{predict()} gives them all the reference, and warns if
-that leaves a twentieth of the budget unspent. With \code{folds}, each fold's rule
-sets its cutoff among all the patients. The rule \code{"random"} gives each arm by
-lot to as many patients as the fitted rule does, so the gain over it is that
-of targeting alone. A regime of several stages takes no cost or budget.
+lots; \link[=predict.rrITR]{predict()} gives them all the reference, and says so.
+With \code{folds}, each fold's rule sets its cutoff among all the patients. The
+rule \code{"random"} gives each arm by lot to as many patients as the fitted rule
+does, so the gain over it is that of targeting alone. A regime of several
+stages takes no cost or budget.
 }
 
 \examples{

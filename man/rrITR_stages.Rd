@@ -196,8 +196,8 @@ arms or outcomes. A patient whose decision came after the horizon must not be
 \code{eligible} for it, or that stage's effect is diluted by an amount that
 depends on the censoring.
 
-With \code{exposure}, a regime's rate allows for its first arm's effect on the
-time at risk as in \code{\link[=rrITR]{rrITR()}}, but is standardised over that of later arms.
+With \code{exposure}, each decision's effect on the time at risk is evened out as
+in \code{\link[=rrITR]{rrITR()}}, among the patients who face it.
 }
 
 \examples{

@@ -168,10 +168,10 @@ valued_arms_differ <- function(study, rows) {
   arms <- rep(study$arms[1], nrow(study$data))
   # A tie that a budget cuts through is valued by lot, as predict() then says.
   lots <- FALSE
-  arms[rows] <- withCallingHandlers(
+  arms[rows] <- suppressMessages(withCallingHandlers(
     do.call(ask_rule, c(list(study, predict), study$limits)),
-    rrITR_warning = \(x) lots <<- lots || grepl("draw lots", x$message)
-  )
+    condition = \(x) lots <<- lots || grepl("draw lots", x$message)
+  ))
   used <- !is.na(ask_rule(study, predict, type = "outcome"))
   if (lots || anyNA(arms[rows[used]])) {
     return(NULL)
@@ -273,7 +273,9 @@ laws$`repeated rows` <- function(study) {
   # Copies are tied, and a budget that cuts through a tie draws lots, where it
   # gives one weighted patient all or nothing. So it ends between patients.
   spent <- if (!is.null(study$limits$budget)) {
-    arms <- ask_rule(both[[2]], predict, budget = study$limits$budget)
+    arms <- suppressMessages(
+      ask_rule(both[[2]], predict, budget = study$limits$budget)
+    )
     reference <- c(study$args$reference, as.vector(study$arms))[1]
     mean(arms != reference, na.rm = TRUE)
   }
@@ -397,7 +399,10 @@ laws$`arguments of a fit` <- function(study) {
     "propensity", "weights", "cluster", "subset", "dropout", "endpoint",
     "leverage", "maximize", "exposure", "frequency"
   ))
-  # A `cause` implies its endpoint.
+  # An incidence is minimised anyway, and a `cause` implies that endpoint.
+  if (identical(study$args$endpoint, "incidence")) {
+    given <- setdiff(given, "maximize")
+  }
   if (!is.null(study$args$cause)) given <- setdiff(given, "endpoint")
   if (study$ordinary && length(given) > 0) {
     name <- sample(given, 1)

@@ -163,8 +163,12 @@ test_that("no arm is best for everyone if the mean favours another for some", {
 
 test_that("a leaf's expression keeps what its terms learnt from the data", {
   trial <- simulate_trial(400, seed = 1)
+  trial$band <- letters[1 + findInterval(trial$x1, -1:1)]
   some <- trial[trial$x1 > 0, ]
-  for (asked in c(~ poly(x1, 2), ~ I(x1 - mean(x1)), ~ scale(x1))) {
+  terms <- c(
+    ~ poly(x1, 2), ~ I(x1 - mean(x1)), ~ scale(x1), ~ as.numeric(factor(band))
+  )
+  for (asked in terms) {
     tree <- itr_tree(rrITR(y ~ x1, trial), 1, asked)
     members <- sapply(tidy(tree)$expression, \(x) eval(str2lang(x), some))
     expect_equal(max.col(members), unname(predict(tree, some, type = "leaf")))

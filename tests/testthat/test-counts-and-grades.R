@@ -129,3 +129,15 @@ test_that("confounding does not pass for follow-up that differs by arm", {
   expect_near(itr_effects(fit, estimator = "aipw")$estimate, truth, 0.05)
   expect_no_match(printed(fit), "differently by arm")
 })
+
+test_that("a later arm that changes exposure makes no false effect", {
+  withr::local_seed(1)
+  trial <- data.frame(x = rnorm(6000), first = 0:1, later = rep(0:1, each = 2))
+  trial$years <- runif(6000, 0.5, 1.5) * (2 * exp(0.6 * trial$x))^trial$later
+  trial$n <- rpois(6000, trial$years * exp(0.7 + 0.5 * trial$x))
+  trial$n[runif(6000) < 0.2] <- NA
+  stages <- list(itr_stage(first, ~x), itr_stage(later, ~x, propensity = 0.5))
+  fit <- rrITR_stages(n, stages, trial, exposure = years, dropout = ~x)
+  expect_near(unlist(coef(fit)), rep(0, 4), 0.15)
+  expect_near(itr_value(fit)$value, rep(exp(0.7 + 0.5^2 / 2), 10), 0.15)
+})

@@ -110,11 +110,13 @@ test_that("codes are found anywhere, and true zeros and limits are not", {
   expect_one_warning(fit_with(coded(trial$sex, 9)), "`x` is 9 in 30")
   expect_one_warning(fit_with(coded(marker, 500)), "`x` is 500")
   expect_one_warning(fit_with(coded(marker, -99), x ~ age), "`x` is -99")
+  expect_one_warning(fit_with(coded(marker + 18, -2:-1)), "-2 or -1 in 30")
+  expect_one_warning(fit_with(coded(marker + 18, -9:-7)), "-9, -8 or -7")
   expect_no_warning(fit_with(coded(marker, 99), y ~ ifelse(x == 99, NA, x)))
   for (x in list(
     coded(100 + marker, 0), pmax(round(100 * marker), 50),
     pmin(round(400 * marker), 999), coded(rep(c(0, 10, 20), 100), 100),
-    rep(-1:3, 60)
+    rep(-1:3, 60), rep(-9:20, 10)
   )) {
     expect_no_warning(fit_with(x))
   }

@@ -17,6 +17,7 @@ test_that("a tie at the cutoff is valued by lot, and predict() says so", {
   arms <- expect_one_warning(predict(fit, budget = 0.3), "100% of the budget")
   expect_true(all(arms == 0))
   expect_no_warning(predict(fit, budget = 1 / 3))
+  expect_message(predict(fit, budget = 0.34), "draw lots")
   best <- trial[which.max(predict(fit, type = "contrast")), ]
   expect_warning(predict(fit, best, budget = 0.5), "whole budget unspent")
   values <- itr_value(fit, budget = c(0.3, 0.5))
