@@ -61,8 +61,9 @@
 #' `eligible` for it, or that stage's effect is diluted by an amount that
 #' depends on the censoring.
 #'
-#' With `exposure`, each decision's effect on the time at risk is evened out as
-#' in [rrITR()], among the patients who face it.
+#' With `exposure`, the first arm's effect on the time at risk is evened out as
+#' in [rrITR()]. If a later arm plainly has one too, rates are found within each
+#' sequence of arms and averaged over the patients, and printouts say so.
 #'
 #' @param outcome The final outcome: a column, bare or quoted, or an expression
 #'   in columns. It may be of any kind that [rrITR()] takes.

@@ -196,8 +196,9 @@ arms or outcomes. A patient whose decision came after the horizon must not be
 \code{eligible} for it, or that stage's effect is diluted by an amount that
 depends on the censoring.
 
-With \code{exposure}, each decision's effect on the time at risk is evened out as
-in \code{\link[=rrITR]{rrITR()}}, among the patients who face it.
+With \code{exposure}, the first arm's effect on the time at risk is evened out as
+in \code{\link[=rrITR]{rrITR()}}. If a later arm plainly has one too, rates are found within each
+sequence of arms and averaged over the patients, and printouts say so.
 }
 
 \examples{

@@ -141,3 +141,15 @@ test_that("a later arm that changes exposure makes no false effect", {
   expect_near(unlist(coef(fit)), rep(0, 4), 0.15)
   expect_near(itr_value(fit)$value, rep(exp(0.7 + 0.5^2 / 2), 10), 0.15)
 })
+
+test_that("exposure that one sequence of arms cuts makes no first effect", {
+  withr::local_seed(1)
+  trial <- expand.grid(copy = 1:500, first = 0:1, again = 0:1, later = 0:1)
+  trial$years <- runif(4000, 0.5, 1.5) *
+    ifelse(trial$first & trial$again & trial$later, 0.3, 1)
+  trial$n <- rpois(4000, trial$years * (1 + 4 * trial$again))
+  stages <- list(itr_stage(first, ~1), itr_stage(later, ~1, eligible = again))
+  value <- itr_value(rrITR_stages(n, stages, trial, exposure = years))
+  expect_near(value$value, rep(3, 10), 0.15)
+  expect_output(print(value), "depends on the sequence of arms")
+})
