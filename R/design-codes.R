@@ -107,7 +107,8 @@ is_far <- function(value, rest) {
   if (is_negative_code(value, min(rest))) {
     # A skewed variable is dense at its lower end.
     spacing <- mean(diff(utils::head(sort(rest), 10)))
-    return(min(rest) - value > min(4 * spacing, 3))
+    steps <- if (min(rest) > 0 && length(rest) >= 10) 1.5 else 4
+    return(min(rest) - value > min(steps * spacing, 3))
   }
   has_wide_gap(value, min(rest), max(rest))
 }

@@ -56,7 +56,8 @@ robust_effects <- function(cells, grouping, sample, means, plan) {
     warn(
       "The robust effect is missing or unreliable in the group ",
       list_values(names(troubles)), ". Use larger groups, or estimator = ",
-      "\"aipw\". The first trouble was this. ", troubles[1]
+      "\"aipw\". The first trouble was this. ",
+      sub(" Use se = .*", "", troubles[1])
     )
   }
   effects

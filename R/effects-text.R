@@ -100,6 +100,9 @@ without_estimates <- function(table, about) {
 # NA for a heading.
 table_lines <- function(table, about) {
   first <- which(!duplicated(table[c("variable", "group")]))
+  # Sorted rows stay under their own heading.
+  variable <- table$variable[first]
+  first <- first[order(variable != "all", match(variable, variable))]
   lines <- data.frame(
     text = table$label[first], variable = table$variable[first], row = first
   )

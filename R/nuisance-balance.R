@@ -74,7 +74,12 @@ checked_balance <- function(fit) {
       describe_imbalance(worst), " That is large, so the propensity is wrong ",
       "or the arms overlap too little, and the estimates may be far off. See ",
       "plot(fit, \"balance\"). Add curves to `propensity`, as by poly() or ",
-      "log(), or let rrITR_flexible() learn them."
+      "log(), or ",
+      if (is.null(traits_of(fit)$propensity)) {
+        "let rrITR_flexible() learn them."
+      } else {
+        "use `subset` to keep the patients who could have received every arm."
+      }
     )
   }
   worst

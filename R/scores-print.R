@@ -42,7 +42,7 @@ new_about <- function(
     target = target, arms = arm_labels(sample$options %||% fit$design),
     stage = sample$options$stage, stages = length(sample$stages),
     regimes = !is.null(sample$options$rules) && is.null(sample$options$stage),
-    left = sum(left), loss = loss,
+    left = sum(left), dropped = length(sample$design$na.action), loss = loss,
     missing = if (is.null(fit$design$time)) sum(lost & !left),
     squared = !is.null(scale) && !is_robust(fit),
     varying = !is.null(scale) && nrow(fit$propensity$values) > 1,

@@ -21,7 +21,8 @@ describe_verdict <- function(fit, test, inference,
                              shares = recommended_shares(fit)) {
   gap <- lazily(if (is_robust(fit)) mean_gap(fit))
   best <- lazily(describe_best_arm(fit, inference, gap()))
-  if (is.null(test)) {
+  constant <- identical(colnames(fit$design$contrast), "(Intercept)")
+  if (is.null(test) || constant) {
     return(paste("Verdict: the model has one contrast for everyone.", best()))
   }
   if (is.na(test$p.value)) {
@@ -105,10 +106,12 @@ describe_best_arm <- function(fit, inference, gap) {
   }
   words <- paste0(
     "it leads ", names[lead$rival], " by ", signif(lead$bounds[1], 3),
-    if (isTRUE(traits_of(fit)$linear)) {
-      " in its average fitted contrast"
+    if (isTRUE(traits_of(fit)$summarised)) {
+      " on average, by the linear summary"
+    } else if (isTRUE(traits_of(fit)$sparse)) {
+      " on average, without the penalty"
     } else {
-      " on average, by a linear fit without shrinkage"
+      " in its average fitted contrast"
     },
     " (95% interval ", signif(lead$bounds[2], 3), " to ",
     signif(lead$bounds[3], 3), ")"
@@ -118,7 +121,9 @@ describe_best_arm <- function(fit, inference, gap) {
     paste0(
       "No arm is best on both counts: the robust fit favours ",
       names[lead$best], ", as ", words, ", but the mean favours ",
-      names[by_mean], ", however slightly, and the two differ beyond chance."
+      names[by_mean], ", by about ",
+      signif(gap$benefit[by_mean] - gap$benefit[lead$best], 2),
+      ", and the two differ beyond chance."
     )
   } else if (!is.null(dissent)) {
     dissent

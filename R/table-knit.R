@@ -8,9 +8,10 @@
 #' @rawNamespace S3method(knitr::knit_print, summary.rrITR_process, knit_result)
 #' @rawNamespace S3method(knitr::knit_print, summary.rrITR_stages, knit_result)
 #' @rawNamespace S3method(knitr::knit_print, summary.rrITR_tree, knit_result)
-knit_result <- function(x, ...) {
+knit_result <- function(x, ..., digits = NULL) {
+  if (!is.null(digits)) check_count(digits, least = 0, most = 15)
   # A result that lost some columns is an ordinary data frame.
-  table <- tryCatch(itr_table(x), rrITR_error = function(error) NULL)
+  table <- tryCatch(itr_table(x, digits), rrITR_error = function(error) NULL)
   if (is.null(table)) {
     return(knitr::normal_print(x))
   }

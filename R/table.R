@@ -1,13 +1,15 @@
 #' A table for a manuscript
 #'
 #' Lays out a result as a journal would print it. In a knitted document,
-#' effects, values, summaries and trees print as this table by themselves.
+#' effects, values, summaries and trees print as this table by themselves;
+#' `knitr::knit_print(x, digits = 2)` does so with other decimals.
 #'
 #' Effects have events over patients for each arm, and each estimate with its
 #' interval in one cell. A variable is headed by the name that it has in `by`,
 #' or else by its column's `label`, as haven and labelled set it. A subgroup's
-#' label starts with two spaces. Your text is never changed, and in a document
-#' it is escaped, so that it is never read as Markdown, HTML or LaTeX.
+#' label starts with two spaces. Your text is never changed. A result that
+#' prints in a document escapes it, so that it is never read as Markdown, HTML
+#' or LaTeX; `kable()` of this data frame does not do that for Markdown.
 #'
 #' @param x The result of [itr_effects()], [itr_value()], [itr_tree()] or of a
 #'   fit's `summary()`.
@@ -119,12 +121,18 @@ paper_notes <- function(table, about) {
     if (about$scale != "hazard" && !is.null(about[["horizon"]])) {
       paste0("Events are counted up to time ", format(about$horizon), ".")
     },
-    describe_left(about),
+    describe_left(about), describe_dropped(about),
     if (isTRUE(about$clustered)) "Intervals allow for clustering.",
     if (any(vapply(c(about$by), is.character, NA))) {
       "Each patient was grouped by a model that was fitted to other patients."
     }
   )
+}
+
+describe_dropped <- function(about) {
+  if (isTRUE(about$dropped > 0)) {
+    paste0("Left out for missing values: ", count_of(about$dropped, "row"), ".")
+  }
 }
 
 # With several comparisons, each variable's test of them all.
@@ -186,7 +194,7 @@ itr_table.rrITR_value <- function(x, digits = NULL) {
     with_level(paste0("Gain of the fitted rule", unit), about$level), "P value"
   )
   new_table(columns, paste0(value_label(about), " under each rule."), c(
-    about[["note"]], describe_limits(about),
+    about[["note"]], describe_dropped(about), describe_limits(about),
     sub(" Use `folds`.*", "", attr(x, "basis")), describe_thin_gains(x),
     if (isTRUE(about$skewed)) skewed_note, "CI, confidence interval."
   ))

@@ -121,7 +121,7 @@ interval_text <- function(marks, digits, percent = FALSE, decimals = NULL) {
 }
 
 format_p <- function(p) {
-  one <- function(p) format(p, digits = 2, scientific = FALSE)
+  one <- function(p) format(signif(p, 2), nsmall = 2, scientific = FALSE)
   replace(vapply(p, one, ""), which(p < 1e-4), "<0.0001")
 }
 

@@ -114,10 +114,10 @@ intercept until its inverse weighted residuals sum to zero. In a trial with
 no covariates that gives the crude means or risks, or Kaplan and Meier's
 estimate. With covariates, a number's effect in a trial is that of \code{\link[=lm]{lm()}} in
 the group; the contrast's terms have a slope for each arm if there are ten
-patients or clusters for each coefficient. Elsewhere the slopes are shrunk,
-and a risk's regression is logistic. A group with fewer than four patients
-for each coefficient, or outside a trial ten, borrows the slopes of all the
-groups.
+patients or clusters for each coefficient. Elsewhere, as after the warning
+that a covariate predicts the arm, the slopes are shrunk, and a risk's
+regression is logistic. A group with fewer than four patients for each
+coefficient, or outside a trial ten, borrows the slopes of all the groups.
 
 Dropout and censoring are modelled within each group, and censored
 patients count by their transformed outcomes. \code{\link[=itr_scores]{itr_scores()}} says what is

@@ -19,14 +19,16 @@ A plain data frame of text, with the attributes \code{caption} and
 }
 \description{
 Lays out a result as a journal would print it. In a knitted document,
-effects, values, summaries and trees print as this table by themselves.
+effects, values, summaries and trees print as this table by themselves;
+\code{knitr::knit_print(x, digits = 2)} does so with other decimals.
 }
 \details{
 Effects have events over patients for each arm, and each estimate with its
 interval in one cell. A variable is headed by the name that it has in \code{by},
 or else by its column's \code{label}, as haven and labelled set it. A subgroup's
-label starts with two spaces. Your text is never changed, and in a document
-it is escaped, so that it is never read as Markdown, HTML or LaTeX.
+label starts with two spaces. Your text is never changed. A result that
+prints in a document escapes it, so that it is never read as Markdown, HTML
+or LaTeX; \code{kable()} of this data frame does not do that for Markdown.
 }
 \examples{
 fit <- rrITR(y ~ x1 + x2 + x3, simulate_trial(400, seed = 1))

@@ -175,6 +175,12 @@ test_that("a leaf's expression keeps what its terms learnt from the data", {
   }
 })
 
+test_that("a flexible fit with one contrast for everyone has a best arm", {
+  trial <- transform(simulate_trial(400, seed = 1), y = x1 + x2 + treatment)
+  verdict <- summary(rrITR_flexible(y ~ x1, trial, ~1), R = 50)$verdict
+  expect_match(verdict, "best arm for everyone is arm 1")
+})
+
 test_that("no arm is named that only unequal allocation makes look best", {
   trial <- withr::with_seed(1, {
     site <- rep(1:2, 3000)

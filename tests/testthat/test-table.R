@@ -86,3 +86,17 @@ test_that("a table says how many of its patients had no outcome", {
   expect_match(attr(itr_table(effects), "notes"), said, all = FALSE)
   expect_no_match(printed(itr_effects(toy_fit())), "no outcome")
 })
+
+test_that("sorted rows keep their headings, and dropped rows are noted", {
+  trial <- simulate_trial(300, seed = 1)
+  trial$x1[1:3] <- NA
+  effects <- itr_effects(
+    rrITR(y ~ x1, trial), list(one = ~ x1 > 0, two = ~ x2 > 0),
+    estimator = "aipw"
+  )
+  table <- itr_table(effects[c(2, 4, 1, 3, 5), ])
+  expect_identical(table, itr_table(effects))
+  expect_match(toString(attr(table, "notes")), "missing values: 3 rows")
+  knitted <- knitr::knit_print(effects, digits = 5)
+  expect_match(knitted, itr_table(effects, 5)[[4]][1], fixed = TRUE)
+})

@@ -125,7 +125,7 @@ test_that("budgets, lots and quartiles count patients, and not exposure", {
     data.frame(x, treatment, years = exp(x), k = rpois(4000, exp(x) * rate))
   })
   fit <- rrITR(k ~ x, trial, exposure = years, maximize = FALSE)
-  given <- list(own = predict(fit, budget = 0.2))
+  given <- list(own = suppressMessages(predict(fit, budget = 0.2)))
   table <- itr_value(fit, estimator = "aipw", budget = 0:10 / 10, rules = given)
   value <- with(table[table$budget == 0.2, ], setNames(value, rule))
   lots <- sum(c(0.8, 0.2) * value[c("all 0", "all 1")])
