@@ -86,17 +86,20 @@ describe_exposure <- function(fit) {
 }
 
 describe_standardised <- function(design) {
-  causes <- c(
+  c(
     if (length(design$standardised) > 0) {
-      paste("follows", list_names(design$standardised), "differently by arm")
+      paste0(
+        "Exposure follows ", list_names(design$standardised), " differently ",
+        "by arm, so rates are standardised to the patients' own values of ",
+        "that, and are not events over exposure."
+      )
     },
-    if (isTRUE(design$by_path)) "depends on the sequence of arms"
+    if (isTRUE(design$by_path)) {
+      paste(
+        "Exposure depends on the sequence of arms, so rates are found within",
+        "each and averaged over the patients. They are not events over",
+        "exposure."
+      )
+    }
   )
-  if (length(causes) > 0) {
-    paste0(
-      "Exposure ", paste(causes, collapse = " and "), ", so rates are ",
-      "standardised to the patients' own values of that, and are not events ",
-      "over exposure."
-    )
-  }
 }

@@ -63,7 +63,9 @@
 #'
 #' With `exposure`, the first arm's effect on the time at risk is evened out as
 #' in [rrITR()]. If a later arm plainly has one too, rates are found within each
-#' sequence of arms and averaged over the patients, and printouts say so.
+#' sequence of arms and averaged over the patients, and printouts say so. That
+#' can be far from events over exposure, if follow-up differs between responders
+#' and others.
 #'
 #' @param outcome The final outcome: a column, bare or quoted, or an expression
 #'   in columns. It may be of any kind that [rrITR()] takes.

@@ -20,7 +20,7 @@ variation_test.rrITR <- function(fit, plan, inference = NULL, ...) {
 describe_verdict <- function(fit, test, inference,
                              shares = recommended_shares(fit)) {
   gap <- lazily(if (is_robust(fit)) mean_gap(fit))
-  best <- lazily(describe_best_arm(fit, inference, gap()))
+  best <- function(...) describe_best_arm(fit, inference, gap(), ...)
   constant <- identical(colnames(fit$design$contrast), "(Intercept)")
   if (is.null(test) || constant) {
     return(paste("Verdict: the model has one contrast for everyone.", best()))
@@ -37,6 +37,12 @@ describe_verdict <- function(fit, test, inference,
       },
       ". ", best()
     )
+  } else if (max(shares) == 1 && shrinks_rule(fit)) {
+    paste0(
+      "the effect varies ", basis, ", but the fit could not tell for whom ",
+      "another arm is better, if for anyone, and gives everyone one. ",
+      best("on average")
+    )
   } else if (max(shares) == 1) {
     paste0(
       "the effect varies in size ", basis, ", but the rule gives everyone one ",
@@ -48,6 +54,11 @@ describe_verdict <- function(fit, test, inference,
       "everyone is shown by itr_value(folds = 10)."
     )
   })
+}
+
+shrinks_rule <- function(fit) {
+  traits <- traits_of(fit)
+  isTRUE(traits$sparse) || isTRUE(traits$summarised)
 }
 
 # For example "(the joint test of differences in risk, p = 0.3)".
@@ -88,7 +99,7 @@ mean_disagrees <- function(gap) {
 
 # The arm with the best average contrast is named only if its lead over every
 # other is clear, and the mean does not say otherwise.
-describe_best_arm <- function(fit, inference, gap) {
+describe_best_arm <- function(fit, inference, gap, whom = "for everyone") {
   dissent <- if (mean_disagrees(gap)) {
     paste0(
       "No arm is named, as a fit to the mean differs beyond chance, and would ",
@@ -101,9 +112,6 @@ describe_best_arm <- function(fit, inference, gap) {
   }
   names <- arm_names(fit$design)
   lead <- closest_lead(inference)
-  if (!is.null(reversal <- describe_reversal(fit, lead$best))) {
-    return(paste("No arm is named.", reversal))
-  }
   words <- paste0(
     "it leads ", names[lead$rival], " by ", signif(lead$bounds[1], 3),
     if (isTRUE(traits_of(fit)$summarised)) {
@@ -127,13 +135,15 @@ describe_best_arm <- function(fit, inference, gap) {
     )
   } else if (!is.null(dissent)) {
     dissent
-  } else if (isTRUE(lead$bounds[2] > 0)) {
-    paste0("The best arm for everyone is ", names[lead$best], ": ", words, ".")
-  } else {
+  } else if (!isTRUE(lead$bounds[2] > 0)) {
     paste0(
       "No arm is shown to be best: ", names[lead$best], " is not clearly ",
       "better, though ", words, "."
     )
+  } else if (!is.null(reversal <- describe_reversal(fit, lead$best))) {
+    paste("No arm is named.", reversal)
+  } else {
+    paste0("The best arm ", whom, " is ", names[lead$best], ": ", words, ".")
   }
 }
 
@@ -169,7 +179,9 @@ describe_reversal <- function(fit, best) {
   design <- fit$design
   chances <- under_arm(propensity_matrix(fit), design$arm)
   weights <- zero_if_na(fit_weights(fit) / chances)
-  missed <- arm_totals(weights * zero_if_na(fit$residuals), design) /
+  residuals <- zero_if_na(fit$residuals)
+  if (is_robust(fit)) residuals <- residuals - set_aside(residuals, weights)
+  missed <- arm_totals(weights * residuals, design) /
     arm_totals(weights, design)
   contrasts <- zero_if_na(rule_contrasts(fit)$values)
   fitted <- c(0, proportions(valued_weights(fit)) %*% contrasts)

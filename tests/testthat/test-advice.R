@@ -145,6 +145,8 @@ test_that("a large trial's small gap is found from all of its patients", {
   trial$y <- trial$x + trial$treatment * effect + rt(n, 3)
   expect_true(warns_of_mean(fit <- rrITR(y ~ x, trial)))
   expect_match(summary(fit)$verdict, "the mean favours arm 1")
+  modelled <- update(fit, propensity = ~x, loss = "huber")
+  expect_match(summary(modelled, "sandwich")$verdict, "the mean favours arm 1")
 })
 
 test_that("no arm is best for everyone if the mean favours another for some", {
@@ -173,6 +175,18 @@ test_that("a leaf's expression keeps what its terms learnt from the data", {
     members <- sapply(tidy(tree)$expression, \(x) eval(str2lang(x), some))
     expect_equal(max.col(members), unname(predict(tree, some, type = "leaf")))
   }
+})
+
+test_that("a lasso that selects nothing does not say that one arm suits all", {
+  trial <- withr::with_seed(1, {
+    x <- matrix(rnorm(4000), 400)
+    effect <- 0.35 + 0.17 * rowSums(x)
+    data.frame(x, treatment = 0:1, y = 0:1 * effect + rnorm(400))
+  })
+  fit <- rrITR_lasso(y ~ ., trial, lambda = 10)
+  verdict <- summary(fit, R = 20)$verdict
+  expect_match(verdict, "effect varies .* best arm on average is arm 1")
+  expect_no_match(verdict, "in size|for everyone")
 })
 
 test_that("a flexible fit with one contrast for everyone has a best arm", {
