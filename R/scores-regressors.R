@@ -35,8 +35,10 @@ with_regressors <- function(stage, observation) {
 # terms of their own, the columns' means in each stand in for those, which under
 # least squares gives the same slopes (Mundlak 1978).
 regressor_columns <- function(design, weights = case_weights(design)) {
-  if (!isTRUE(design$stratified$units)) {
-    return(all_covariates(design, seq_along(weights)))
+  x <- all_covariates(design, seq_along(weights))
+  crowded <- !is.null(design$strata) && is_wide(x, sum(has_outcome(design)))
+  if (!crowded && !isTRUE(design$stratified$units)) {
+    return(x)
   }
   design$baseline <- design$baseline[, !strata_columns(design), drop = FALSE]
   x <- all_covariates(design, seq_along(weights))

@@ -198,7 +198,9 @@ depends on the censoring.
 
 With \code{exposure}, the first arm's effect on the time at risk is evened out as
 in \code{\link[=rrITR]{rrITR()}}. If a later arm plainly has one too, rates are found within each
-sequence of arms and averaged over the patients, and printouts say so.
+sequence of arms and averaged over the patients, and printouts say so. That
+can be far from events over exposure, if follow-up differs between responders
+and others.
 }
 
 \examples{
