@@ -25,8 +25,17 @@ describe_verdict <- function(fit, test, inference,
   if (is.null(test) || constant) {
     return(paste("Verdict: the model has one contrast for everyone.", best()))
   }
+  if (ncol(constant_part(fit$design$contrast)) == 0) {
+    return(paste(
+      "Verdict: none, as the contrast has no constant term, and so forces the",
+      "effect to vary."
+    ))
+  }
   if (is.na(test$p.value)) {
-    return("Verdict: none, as there is no test of whether the effect varies.")
+    return(paste(
+      "Verdict: none, as there is no test of whether the effect varies.",
+      "itr_effects() compares the arms."
+    ))
   }
   basis <- describe_basis_of(test, fit)
   paste("Verdict:", if (test$p.value > verdict_level) {
@@ -77,8 +86,9 @@ describe_basis_of <- function(test, fit) {
 }
 
 # A test of many slopes can miss one that is clear by Bonferroni's bound.
+# Without an intercept, a coefficient may be a group's whole effect.
 describe_clear_slope <- function(inference) {
-  if (is.null(inference$fit)) {
+  if (!"(Intercept)" %in% colnames(inference$fit$design$contrast)) {
     return(NULL)
   }
   p <- contrast_table(inference$fit, inference)[, 4, drop = FALSE]
@@ -130,8 +140,8 @@ describe_best_arm <- function(fit, inference, gap, whom = "for everyone") {
       "No arm is best on both counts: the robust fit favours ",
       names[lead$best], ", as ", words, ", but the mean favours ",
       names[by_mean], ", by about ",
-      signif(gap$benefit[by_mean] - gap$benefit[lead$best], 2),
-      ", and the two differ beyond chance."
+      signif(gap$benefit[by_mean] - gap$benefit[lead$best], 2), " over ",
+      names[lead$best], ", and the two differ beyond chance."
     )
   } else if (!is.null(dissent)) {
     dissent

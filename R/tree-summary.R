@@ -88,7 +88,8 @@ describe_stability <- function(summary) {
       "both chose the same variables and arms as this one.",
       if (length(counts) > 0) {
         asked <- paste0(spoken_name(names(counts)), " (", counts, ")")
-        paste0(" The trees asked about ", list_items(asked), ".")
+        asked <- list_items(asked)
+        paste0(" The ", 2 * count, " trees asked about ", asked, ".")
       }
     ),
     paste0(

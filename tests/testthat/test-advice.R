@@ -189,6 +189,15 @@ test_that("a lasso that selects nothing does not say that one arm suits all", {
   expect_no_match(verdict, "in size|for everyone")
 })
 
+test_that("a contrast without an intercept is not read as slopes", {
+  trial <- simulate_trial(400, seed = 1)
+  trial$y <- trial$x2 + trial$treatment
+  trial$g <- factor(trial$x1 > 0)
+  verdict_of <- \(x) summary(rrITR(y ~ g, trial, x), "sandwich")$verdict
+  expect_match(verdict_of(~ 0 + g), "no reason to treat")
+  expect_match(verdict_of(~ 0 + x1), "no constant term")
+})
+
 test_that("a flexible fit with one contrast for everyone has a best arm", {
   trial <- transform(simulate_trial(400, seed = 1), y = x1 + x2 + treatment)
   verdict <- summary(rrITR_flexible(y ~ x1, trial, ~1), R = 50)$verdict
