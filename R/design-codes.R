@@ -67,33 +67,34 @@ doubtful_ends <- function(ends, columns) {
     (ends == round(ends) | ends %in% gap_codes)
   own <- which(doubtful[1, ] | doubtful[2, ])
   few <- spread_rows(max(lengths(columns), 0), 64)
-  ends[1, ends[1, ] %in% small_codes] <- max(small_codes)
-  bounds <- ends + c(3, -3) * (abs(ends) > 9)
+  run_ends <- replace(ends, ends %in% small_codes & c(TRUE, FALSE), -1)
+  bounds <- run_ends + c(3, -3) * (abs(ends) > 9)
   inner <- column_ranges(lapply(own, function(j) {
     x <- columns[[j]][few]
     x[x > bounds[1, j] & x < bounds[2, j]]
   }))
   low <- rep(inner[1, ], each = 2)
   high <- rep(inner[2, ], each = 2)
-  ends <- ends[, own]
-  doubtful[, own] <- doubtful[, own] &
-    (low >= high | is_negative_code(ends, low) | has_wide_gap(ends, low, high))
+  doubtful[, own] <- doubtful[, own] & (low >= high |
+    is_negative_code(run_ends[, own], low) |
+    has_wide_gap(ends[, own], low, high))
   doubtful
 }
 
 # The codes among those of the `ends` of `x` that are `doubtful`.
 far_codes <- function(x, ends, doubtful) {
-  unlist(lapply(unique(ends[doubtful]), function(end) {
-    # Codes come in runs, as 997 to 999, and may stand at both ends.
-    known <- gap_codes[abs(gap_codes - end) <= 3 & abs(end) > 9]
-    if (end %in% small_codes) {
-      known <- small_codes
-      end <- max(x[x %in% known])
-    }
-    codes <- c(end, known, ends[abs(ends) > 9 & ends %in% gap_codes])
-    coded <- x %in% c(end, known)
+  far <- function(end, run) {
+    codes <- c(end, run, ends[abs(ends) > 9 & ends %in% gap_codes])
+    coded <- x %in% c(end, run)
     shared <- sum(coded) >= if (abs(end) > 9 || end < 0) 2 else 5
     if (shared && is_far(end, x[!x %in% codes])) sort(unique(x[coded]))
+  }
+  unlist(lapply(unique(ends[doubtful]), function(end) {
+    # Codes come in runs, as 997 to 999, and may stand at both ends.
+    small <- if (end %in% small_codes) {
+      far(max(x[x %in% small_codes]), small_codes)
+    }
+    small %||% far(end, gap_codes[abs(gap_codes - end) <= 3 & abs(end) > 9])
   }))
 }
 

@@ -112,6 +112,7 @@ test_that("codes are found anywhere, and true zeros and limits are not", {
   expect_one_warning(fit_with(coded(marker, -99), x ~ age), "`x` is -99")
   expect_one_warning(fit_with(coded(marker + 18, -2:-1)), "-2 or -1 in 30")
   expect_one_warning(fit_with(coded(rep(1:30, 10), -1)), "is -1 in 30")
+  expect_one_warning(fit_with(coded(rep(-2:2, 60), -9)), "is -9 in 30")
   expect_one_warning(fit_with(coded(marker + 18, -9:-7)), "-9, -8 or -7")
   expect_no_warning(fit_with(coded(marker, 99), y ~ ifelse(x == 99, NA, x)))
   for (x in list(
