@@ -2,8 +2,8 @@
 
 # Tests each arm's share, and its trend along the propensity.
 warn_contradicted <- function(design) {
-  known <- design$propensity$known
-  if (is.null(known) || !is.null(design$stratified$shares)) {
+  known <- supplied_propensity(design)
+  if (is.null(known)) {
     return(invisible())
   }
   tests <- arm_tests(design)
@@ -18,6 +18,11 @@ warn_contradicted <- function(design) {
       return(warn_arm(arm_names(design)[test$arm], share, test$given, chance))
     }
   }
+}
+
+# The shares within strata were counted, and not supplied.
+supplied_propensity <- function(design) {
+  if (is.null(design$stratified$shares)) design$propensity$known
 }
 
 # `known` has no column for the reference arm.

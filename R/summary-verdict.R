@@ -25,17 +25,8 @@ describe_verdict <- function(fit, test, inference,
   if (is.null(test) || constant) {
     return(paste("Verdict: the model has one contrast for everyone.", best()))
   }
-  if (ncol(constant_part(fit$design$contrast)) == 0) {
-    return(paste(
-      "Verdict: none, as the contrast has no constant term, and so forces the",
-      "effect to vary."
-    ))
-  }
-  if (is.na(test$p.value)) {
-    return(paste(
-      "Verdict: none, as there is no test of whether the effect varies.",
-      "itr_effects() compares the arms."
-    ))
+  if (!is.null(reason <- why_no_verdict(fit, test))) {
+    return(paste("Verdict: none, as", reason))
   }
   basis <- describe_basis_of(test, fit)
   paste("Verdict:", if (test$p.value > verdict_level) {
@@ -63,6 +54,17 @@ describe_verdict <- function(fit, test, inference,
       "everyone is shown by itr_value(folds = 10)."
     )
   })
+}
+
+why_no_verdict <- function(fit, test) {
+  if (ncol(constant_part(fit$design$contrast)) == 0) {
+    "the contrast has no constant term, and so forces the effect to vary."
+  } else if (is.na(test$p.value)) {
+    paste(
+      "there is no test of whether the effect varies. itr_effects() compares",
+      "the arms."
+    )
+  }
 }
 
 shrinks_rule <- function(fit) {

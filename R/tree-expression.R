@@ -64,23 +64,25 @@ written_out <- function(expr, fit, env) {
   kept <- Filter(\(x) is.atomic(x) && length(x) == 1, as.list(kept))
   expr <- do.call(substitute, list(expr, kept))
   columns <- fitted_columns(fit, all.vars(expr), env)
-  as_text <- function(x) {
-    if (!is.call(x)) {
-      return(x)
-    }
-    if (is.function(x[[1]]) && is.factor(x[[3]])) {
-      return(call("factor", as_text(x[[2]]), levels(x[[3]])))
-    }
-    wraps <- is.function(x[[1]]) || called(x) == "quote"
-    if (wraps) as_text(x[[2]]) else as.call(lapply(x, as_text))
-  }
-  learnt <- as_text(learn_term(expr, columns, env, fitted_count(fit)))
+  learnt <- as_plain_code(learn_term(expr, columns, env, fitted_count(fit)))
   values <- function(x) attempt(eval(x, columns, env))
   whole <- values(expr)
   same <- !identical(learnt, expr) && is.atomic(whole) && same_values(
     values(attempt(str2lang(deparse1(learnt)))), whole, seq_len(NROW(whole))
   )
   if (same && !stands_alone(expr, columns, env, whole)) learnt else expr
+}
+
+# The result of learn_term(), without the quotes and functions that it holds.
+as_plain_code <- function(x) {
+  if (!is.call(x)) {
+    return(x)
+  }
+  if (is.function(x[[1]]) && is.factor(x[[3]])) {
+    return(call("factor", as_plain_code(x[[2]]), levels(x[[3]])))
+  }
+  wraps <- is.function(x[[1]]) || called(x) == "quote"
+  if (wraps) as_plain_code(x[[2]]) else as.call(lapply(x, as_plain_code))
 }
 
 bound_expression <- function(step, expr, template) {

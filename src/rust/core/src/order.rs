@@ -202,7 +202,8 @@ impl Quantiles {
         let mut points: Vec<_> = points.filter(|point| point.1 > 0.0).collect();
         points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         // Tied values share their weight evenly, so that their order does not matter.
-        for ties in points.chunk_by_mut(|a, b| a.0 == b.0) {
+        let runs = points.chunk_by_mut(|a, b| a.0 == b.0);
+        for ties in runs.filter(|run| run.len() > 1) {
             let even = ties.iter().map(|own| own.1).sum::<f64>() / ties.len() as f64;
             ties.iter_mut().for_each(|own| own.1 = even);
         }

@@ -54,22 +54,30 @@ pub fn norm(values: &[f64]) -> f64 {
 
 /// The least and the greatest of the `values` that are not NaN; infinite if none is.
 pub fn extremes(values: &[f64]) -> [f64; 2] {
-    const LANES: usize = 8;
-    let (mut lows, mut highs) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
-    let mut take = |chunk: &[f64]| {
-        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(chunk) {
-            // Unlike `min` and `max`, each of these is one instruction.
-            *low = if value < *low { value } else { *low };
-            *high = if value > *high { value } else { *high };
-        }
-    };
-    let chunks = values.chunks_exact(LANES);
-    take(chunks.remainder());
-    chunks.for_each(take);
+    // Unlike `min` and `max`, each of these choices is one instruction.
     [
-        lows.into_iter().fold(f64::INFINITY, f64::min),
-        highs.into_iter().fold(f64::NEG_INFINITY, f64::max),
+        fold_lanes(
+            values,
+            f64::INFINITY,
+            |low, x| if x < low { x } else { low },
+        ),
+        fold_lanes(
+            values,
+            f64::NEG_INFINITY,
+            |high, x| if x > high { x } else { high },
+        ),
     ]
+}
+
+/// Folds `values` side by side, by a `choice` for which their order does not matter.
+fn fold_lanes(values: &[f64], start: f64, choice: impl Fn(f64, f64) -> f64) -> f64 {
+    const LANES: usize = 8;
+    let (chunks, mut lanes) = (values.chunks_exact(LANES), [start; LANES]);
+    let rest = chunks.remainder().iter().copied().fold(start, &choice);
+    for chunk in chunks {
+        lanes = std::array::from_fn(|lane| choice(lanes[lane], chunk[lane]));
+    }
+    lanes.into_iter().fold(rest, choice)
 }
 
 pub fn max_magnitude(values: &[f64]) -> f64 {
