@@ -14,8 +14,11 @@ notable_change <- 0.05
 
 # The `p`-values of those tests; the share of patients with an arm `differing`
 # by the mean; and each arm's average `benefit` by it. Unless they are `always`
-# wanted, NULL if there is no gap.
+# wanted, NULL if there is no gap. A fit to the mean itself has none.
 mean_gap <- function(fit, always = TRUE) {
+  if (!is_robust(fit)) {
+    return(NULL)
+  }
   design <- fit$design
   modelled <- !is.null(design$observed) || !is.null(design$leverage)
   weights <- if (modelled) fit_weights(fit) else design$weights
@@ -130,7 +133,7 @@ mean_rule <- function(fit, centred, weights, clear) {
 
 # The sentence that says how much the mean would change, or NULL.
 describe_gap <- function(fit) {
-  gap <- if (is_robust(fit) && !has_collapsed(fit)) mean_gap(fit, FALSE)
+  gap <- if (!has_collapsed(fit)) mean_gap(fit, FALSE)
   if (isTRUE(gap$differing >= notable_change)) {
     paste0(
       "A fit to the mean differs from this robust one beyond chance, and ",

@@ -13,7 +13,8 @@ exposure_level <- 0.01
 # were `standardised`, and whether that was done `by_path`.
 exposure_weights <- function(design, stages) {
   stages <- stages %||% list(list(design = design, members = TRUE))
-  paths <- Reduce(longer_path, stages, rep(1, length(design$arm)), FALSE, TRUE)
+  start <- rep(1, length(design$arm))
+  paths <- Reduce(longer_path, stages, start, accumulate = TRUE)
   design <- with_expected_exposure(design, paths[[length(paths)]])
   parts <- Map(exposure_cells, stages, paths[-length(paths)], list(design))
   by_path <- any(vapply(parts[-1], changes_exposure, NA))
@@ -29,7 +30,7 @@ exposure_weights <- function(design, stages) {
     }
   }
   list(
-    weights = case_weights(design) * over_mean(exposure, paths[[1]], design),
+    weights = case_weights(design) * over_mean(exposure, start, design),
     standardised = standardised, by_path = by_path
   )
 }
@@ -50,8 +51,8 @@ over_mean <- function(values, groups, design, weights = case_weights(design)) {
 # Those who have no outcome weigh as much as their like, by their `path` and the
 # terms of `dropout`, so that they keep their part of the whole exposure.
 with_expected_exposure <- function(design, path) {
-  rows <- weighted_rows(design)
-  for (rows in split(rows, path[rows])[!is.null(design$observed)]) {
+  used <- weighted_rows(design)
+  for (rows in split(used, path[used])[!is.null(design$observed)]) {
     seen <- design$observed[rows]
     if (all(seen) || sum(design$exposure[rows[seen]]) == 0) next
     x <- design$dropout[rows, , drop = FALSE]

@@ -62,7 +62,7 @@ makes_terms <- function(fit) {
 # `continuous` ones with the standard deviation 1/2, and then indicators with
 # the range 1 (Gelman 2008).
 standard_columns <- function(x, used, modifiers) {
-  few <- which(used)[spread_rows(sum(used), 32)]
+  few <- spread_among(which(used), 32)
   columns <- lapply(seq_len(ncol(x)), function(j) {
     column <- x[, j]
     values <- if (all(used)) column else column[used]

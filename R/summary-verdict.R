@@ -19,7 +19,7 @@ variation_test.rrITR <- function(fit, plan, inference = NULL, ...) {
 # `inference` is of the fit, or of one whose coefficients stand in for it.
 describe_verdict <- function(fit, test, inference,
                              shares = recommended_shares(fit)) {
-  gap <- lazily(if (is_robust(fit)) mean_gap(fit))
+  gap <- lazily(mean_gap(fit))
   best <- function(...) describe_best_arm(fit, inference, gap(), ...)
   constant <- identical(colnames(fit$design$contrast), "(Intercept)")
   if (is.null(test) || constant) {
@@ -219,7 +219,7 @@ describe_idle_split <- function(fit) {
     slope <- if (isTRUE(traits_of(fit)$linear)) {
       describe_clear_slope(sandwich_inference(fit))
     }
-    idle <- is.null(slope) && !(is_robust(fit) && mean_disagrees(mean_gap(fit)))
+    idle <- is.null(slope) && !mean_disagrees(mean_gap(fit))
     paste0(
       "The data ", if (idle) "give no reason to split: they ",
       "do not show that the effect varies ", describe_basis_of(test, fit),
