@@ -270,23 +270,12 @@ laws$`repeated rows` <- function(study) {
     return(NULL)
   }
   patients <- in_own_names(repeated$data, study)
-  # Copies are tied, and a budget that cuts through a tie draws lots, where it
-  # gives one weighted patient all or nothing. So it ends between patients.
-  spent <- if (!is.null(study$limits$budget)) {
-    arms <- suppressMessages(
-      ask_rule(both[[2]], predict, budget = study$limits$budget)
-    )
-    reference <- c(study$args$reference, as.vector(study$arms))[1]
-    mean(arms != reference, na.rm = TRUE)
-  }
   estimates <- lapply(both, function(study) {
-    value <- function(budget, ...) {
-      study$limits$budget <- budget
-      or_refusal(keyed(ask_value(study, estimator = "ipw", ...), "value"))
-    }
+    value <- \(...) or_refusal(keyed(ask_value(study, ...), "value"))
     list(
-      contrasts = centred_contrasts(study, patients), values = value(spent),
-      held_out = if (!study$kinked) value(NULL, folds = 3)
+      contrasts = centred_contrasts(study, patients),
+      values = value(estimator = "ipw"),
+      held_out = if (!study$kinked) value(estimator = "ipw", folds = 3)
     )
   })
   differences(estimates[[1]], estimates[[2]])
